@@ -1,0 +1,1 @@
+"""Discrete Bayesian networks: model files, exact inference and study methods."""

@@ -1,0 +1,1 @@
+"""Exact static queries, the streaming filter, forecasts and smoothing."""

@@ -1,0 +1,1 @@
+"""Network schema, gates, rates, validation and file exchange."""

@@ -1,0 +1,1 @@
+"""Offline risk methods, one module each."""

@@ -1,0 +1,1 @@
+"""A simulated generator module: plant physics, sensors and radio."""

@@ -1,0 +1,1 @@
+"""The streaming twin and its service."""

@@ -1,0 +1,1 @@
+"""Offline work on readings and results: calibration and evaluation."""

@@ -1,0 +1,52 @@
+"""The ``nuitwin`` command."""
+
+import sys
+
+from nuitwin.cli.lazy import LazyGroup
+
+_SUMMARIES = {
+    "demo": "Watch a simulated leak, from sensor to alert.",
+    "serve": "Run the twin live, on MQTT.",
+    "replay": "Run the twin on recorded logs.",
+    "simulate": "Simulate the generator module, to a log or to MQTT.",
+    "init": "Write a config for your own log.",
+    "calibrate": "Refit a config's baselines to healthy data.",
+    "evaluate": "Score a risk file against labels, beside plain set points.",
+    "check": "Check a config or a model.",
+    "export": "Write a state folder's readings as a log.",
+    "backup": "Copy a state folder, even while it is in use.",
+    "report": "Write the Asset Integrity Case.",
+    "user": "Keep the control room's accounts.",
+    "fleet": "Run the twin on Kafka, across machines.",
+    "query": "Ask a Bayesian network for its posteriors.",
+    "study": "Offline risk methods.",
+}
+
+
+def main() -> None:
+    """Run a command. Bad input ends it with a message and status 2."""
+    if sys.argv[1:] == ["--version"]:
+        from importlib.metadata import version
+
+        print(f"nuitwin {version('nuitwin')}")
+        return
+    table = {name: (f"nuitwin.cli.{name}:{name}", text) for name, text in _SUMMARIES.items()}
+    group = LazyGroup("nuitwin", "Live risk for gas turbines on unattended installations.", table)
+    try:
+        group.main(prog_name="nuitwin")
+    except (ValueError, OSError) as error:
+        print(_describe(error), file=sys.stderr)
+        sys.exit(2)
+
+
+def _describe(error: ValueError | OSError) -> str:
+    """Return the message for bad input, and raise anything else again: that is a bug."""
+    from nuitwin.errors import InputError
+    from nuitwin_models.errors import ModelError
+    from nuitwin_sim.errors import SimulationError
+
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}." if error.filename else str(error)
+    if isinstance(error, InputError | ModelError | SimulationError):
+        return str(error)
+    raise error

@@ -1,0 +1,5 @@
+"""Study commands on fault trees, failure data, ranking and cost."""
+
+from nuitwin.cli.lazy import Commands
+
+COMMANDS: Commands = {}

@@ -1,0 +1,7 @@
+"""How recorded logs are read."""
+
+from nuitwin.config.section import Section
+
+
+class LogConfig(Section):
+    """The ``[log]`` table."""

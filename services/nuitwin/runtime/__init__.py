@@ -1,0 +1,1 @@
+"""The drivers of the twin: live, replay and fleet."""

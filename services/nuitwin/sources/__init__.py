@@ -1,0 +1,1 @@
+"""Where readings come from: MQTT, payload codecs and log files."""

@@ -1,0 +1,1 @@
+"""The pure core: slices, evidence, sensor health and alarms."""

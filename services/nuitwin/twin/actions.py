@@ -1,0 +1,33 @@
+"""What an operator tells the twin. Actions are journalled inputs, like readings."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class ActionKind(StrEnum):
+    # The target is an alarm.
+    ACKNOWLEDGE = "acknowledge"
+    SHELVE = "shelve"  # Needs ``until_us``.
+    UNSHELVE = "unshelve"
+    OUT_OF_SERVICE = "out_of_service"
+    IN_SERVICE = "in_service"
+    # The target is a node of the model.
+    INSPECTION = "inspection"  # Needs ``state``: what was found.
+    REPAIR = "repair"  # Puts the node in its first state.
+    # The target is a sensor or a barrier.
+    INHIBIT = "inhibit"  # Ends at ``until_us``, if given.
+    RESTORE = "restore"
+
+
+@dataclass(frozen=True)
+class Action:
+    """It takes effect in the slice that holds ``time_us``."""
+
+    time_us: int
+    kind: ActionKind
+    target: str
+    who: str = ""
+    why: str = ""
+    state: str | None = None
+    confidence: float = 0.95  # The chance that an inspection reports the true state.
+    until_us: int | None = None

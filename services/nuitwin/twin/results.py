@@ -1,0 +1,145 @@
+"""What the twin gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nuitwin.times import format_time, parse_time
+
+Priority = Literal["low", "medium", "high"]
+
+
+class AlarmState(StrEnum):
+    """The states of ISA-18.2."""
+
+    NORMAL = "normal"
+    UNACKNOWLEDGED = "unacknowledged"
+    ACKNOWLEDGED = "acknowledged"
+    RETURNED = "returned_unacknowledged"
+    SHELVED = "shelved"
+    SUPPRESSED = "suppressed"
+    OUT_OF_SERVICE = "out_of_service"
+
+
+class Event(StrEnum):
+    RAISED = "raised"
+    CLEARED = "cleared"
+    ESCALATED = "escalated"
+    ACKNOWLEDGED = "acknowledged"
+    SHELVED = "shelved"
+    UNSHELVED = "unshelved"
+    SUPPRESSED = "suppressed"
+    OUT_OF_SERVICE = "out_of_service"
+    IN_SERVICE = "in_service"
+
+
+class Health(StrEnum):
+    OK = "ok"
+    WAITING = "waiting"  # Not heard from yet, and not yet overdue.
+    SILENT = "silent"
+    FAILED = "failed"
+    OUT_OF_RANGE = "out_of_range"
+    FROZEN = "frozen"
+    DRIFTING = "drifting"
+    UNDER_TEST = "under_test"
+    LOW_BATTERY = "low_battery"
+    INHIBITED = "inhibited"
+
+
+@dataclass(frozen=True)
+class Alert:
+    """One change of an alarm. Its id follows from site, asset, alarm, event and time alone."""
+
+    id: str
+    event: Event
+    alarm: str
+    priority: Priority
+    site: str
+    asset: str
+    time_us: int
+    probability: float  # Of the alarm's output. A maintenance alarm has 1 when active, else 0.
+    state: AlarmState  # After the event.
+    message: str
+    response: str  # What the config tells the operator to do.
+    evidence: tuple[dict[str, Any], ...]  # sensor, value, unit, expected, odds_factor
+    causes: tuple[dict[str, Any], ...]  # node, label, probability
+    barriers: tuple[dict[str, Any], ...]  # barrier, label, state, probability_failed
+    late: bool = False  # Set by a driver when the alert comes from filtering again.
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the webhook body, which is also a line of an alerts file."""
+        body: dict[str, Any] = {}
+        for name, value in vars(self).items():
+            if name == "time_us":
+                body["time"] = format_time(value)
+            else:
+                body[name] = list(value) if isinstance(value, tuple) else value
+        return body
+
+    @classmethod
+    def from_json(cls, body: Mapping[str, Any]) -> "Alert":
+        fields = {k: tuple(v) if isinstance(v, list) else v for k, v in body.items()}
+        fields["time_us"] = parse_time(fields.pop("time"))
+        fields["event"] = Event(fields["event"])
+        fields["state"] = AlarmState(fields["state"])
+        return cls(**fields)
+
+
+@dataclass(frozen=True)
+class Update:
+    """The slices that one call of ``Twin.advance`` closed."""
+
+    site: str
+    asset: str
+    outputs: tuple[str, ...]
+    time_us: NDArray[np.int64]  # (slices,): the end of each.
+    risk: NDArray[np.float64]  # (slices, outputs)
+    marginals: Mapping[str, NDArray[np.float64]]  # For each node, (slices, states).
+    alerts: tuple[Alert, ...]  # In order of time.
+    late: int  # Readings left out because their slice had closed.
+    unknown: int  # Readings left out because the asset has no such sensor.
+
+
+@dataclass(frozen=True)
+class SensorStatus:
+    health: Health
+    value: float | None  # The last reading that counted.
+    time_us: int | None  # When the sensor last reported.
+    expected: float | None  # What a healthy plant would read in this mode.
+    odds_factor: float  # How far its recent readings have raised the odds of a fault.
+
+
+@dataclass(frozen=True)
+class AlarmStatus:
+    state: AlarmState
+    active: bool  # Whether its condition holds, whatever the operator has done about it.
+    priority: Priority
+    since_us: int | None  # When it last changed state.
+    shelved_until_us: int | None
+    alert: Alert | None  # The explanation from when its condition last began.
+
+
+@dataclass(frozen=True)
+class BarrierStatus:
+    state: Literal["holding", "degraded", "failed", "inhibited"]
+    probability_failed: float
+
+
+@dataclass(frozen=True)
+class Status:
+    """An asset as of its last closed slice."""
+
+    site: str
+    asset: str
+    time_us: int | None  # None until the first slice closes.
+    last_reading_us: int | None
+    mode: str
+    risk: dict[str, float]  # Empty until the first slice closes, like ``nodes`` and ``barriers``.
+    nodes: dict[str, dict[str, float]]
+    barriers: dict[str, BarrierStatus]
+    sensors: dict[str, SensorStatus]
+    alarms: dict[str, AlarmStatus]
