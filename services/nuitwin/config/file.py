@@ -114,11 +114,26 @@ def _expand(document: Table, folder: Path) -> Table:
         if "type" in own:
             require_known("type", str(own["type"]), types)
             asset = _merge(asset, types[own["type"]])
-        asset = _merge(asset, own)
+        asset = _with_group_defaults(_merge(asset, own))
         if isinstance(asset.get("model"), str) and Path(asset["model"]).suffix:
             asset["model"] = str((folder / asset["model"]).absolute())
         rest["assets"].append(asset)
     return rest
+
+
+def _with_group_defaults(asset: Table) -> Table:
+    """Lay each sensor over its group's ``defaults``. Anything malformed is left to the schema."""
+    groups, sensors = asset.get("groups"), asset.get("sensors")
+    if not isinstance(groups, dict) or not isinstance(sensors, dict):
+        return asset
+    groups, sensors = dict(groups), dict(sensors)
+    for name, group in groups.items():
+        if isinstance(group, dict) and isinstance(group.get("defaults"), dict):
+            groups[name] = {key: value for key, value in group.items() if key != "defaults"}
+            for member, sensor in sensors.items():
+                if isinstance(sensor, dict) and sensor.get("group") == name:
+                    sensors[member] = _merge(group["defaults"], sensor)
+    return {**asset, "groups": groups, "sensors": sensors}
 
 
 def _merge(base: Table, changes: Table) -> Table:

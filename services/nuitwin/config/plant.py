@@ -58,9 +58,9 @@ class SensorConfig(Section):
     follows: dict[Name, float] = {}  # Its change for a unit change of each other sensor.
     correlation_s: Positive = 5
     smoothing_s: NonNegative = 0
-    wander_s: Positive = 3600
     settle_s: NonNegative = 0
     max_odds: Annotated[float, Field(gt=1, le=1e12)] = 3000
+    max_total_odds: Annotated[float, Field(gt=1)] | None = None
     group: Name | None = None
     observes: dict[Name, dict[Name, Signature]] = {}  # By node, then by state.
 
@@ -85,6 +85,7 @@ class GroupConfig(Section):
 
     correlation: Probability = 0
     drift_limit: Positive | None = None
+    drift_s: Positive = 600
     watched_by: Name | None = None  # The node whose last state means "these cannot be relied on".
 
 
@@ -104,7 +105,8 @@ class OutputConfig(Section):
 
 class BarrierConfig(Section):
     label: str = ""
-    failed: dict[Name, list[Name]] = Field(min_length=1)
+    failed: dict[Name, list[Name]] = Field(min_length=1, max_length=1)  # A node and its states.
+    inhibit_sets: dict[Name, Name] = {}  # The state in which an inhibit holds each node.
 
 
 class VoteConfig(Section):
@@ -118,6 +120,7 @@ class AlarmConfig(Section):
     priority: Literal["low", "medium", "high"] = "high"
     raise_at: Annotated[float, Field(gt=0, le=1)] = 0.5
     clear_at: Annotated[float, Field(gt=0, le=1)] = 0.1
+    raise_after_s: NonNegative = 0
     clear_after_s: NonNegative = 10
     vote: VoteConfig | None = None
     suppressed_by: list[Name] = []
@@ -145,6 +148,7 @@ class AssetConfig(Section):
     model: str | dict[str, Any]  # A bundled model's name, a model file, or the model itself.
     slice_s: Annotated[float, Field(ge=0.001, le=31 * 86_400)] = 1
     mode: ModeConfig | None = None
+    commanded: list[Name] = []  # Nodes whose state is a fact, but no evidence about its causes.
     sensors: dict[Name, SensorConfig] = Field(min_length=1, max_length=MAX_SENSORS)
     groups: dict[Name, GroupConfig] = {}
     outputs: dict[Name, OutputConfig] = Field(min_length=1)

@@ -29,5 +29,5 @@ class Action:
     who: str = ""
     why: str = ""
     state: str | None = None
-    confidence: float = 0.95  # The chance that an inspection reports the true state.
+    confidence: float = 0.95  # How sure an inspector is of the finding.
     until_us: int | None = None
