@@ -2,4 +2,9 @@
 
 from nuitwin.cli.lazy import Commands
 
-COMMANDS: Commands = {}
+COMMANDS: Commands = {
+    "reproduce": (
+        "nuitwin.cli.study.reproduce:reproduce",
+        "Recompute every published figure of the source studies.",
+    ),
+}
