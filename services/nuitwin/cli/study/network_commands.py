@@ -2,9 +2,9 @@
 
 from nuitwin.cli.lazy import Commands
 
+_HERE = "nuitwin.cli.study"
+
 COMMANDS: Commands = {
-    "reproduce": (
-        "nuitwin.cli.study.reproduce:reproduce",
-        "Recompute every published figure of the source studies.",
-    ),
+    "example": (f"{_HERE}.examples:example", "List the bundled inputs, or copy one as a template."),
+    "reproduce": (f"{_HERE}.reproduce:reproduce", "Recompute the source studies' figures."),
 }
