@@ -1,7 +1,189 @@
 """The broker, and how its messages are read."""
 
-from nuitwin.config.section import Section
+import re
+from typing import Annotated, Any, Literal, NamedTuple, Self
+from urllib.parse import unquote, urlsplit
+from zoneinfo import ZoneInfo
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from nuitwin.config.plant import Name, Positive
+from nuitwin.config.secrets import Secret
+from nuitwin.config.section import ConfigPath, Section
+from nuitwin.errors import InputError
+
+PASSWORD_VARIABLE = "NUITWIN_MQTT_PASSWORD"
+PLACEHOLDERS = ("{site}", "{asset}", "{device}", "{sensor}")
+
+Format = Literal["nuitwin", "number", "json", "senml", "sparkplug", "chirpstack", "things_stack"]
+
+_USUAL_TOPICS = {
+    "sparkplug": "spBv1.0/#",
+    "chirpstack": "application/+/device/+/event/up",
+    "things_stack": "v3/+/devices/+/up",
+}
+_ENCRYPTED = {"mqtt": False, "tcp": False, "mqtts": True, "ssl": True, "tls": True}
+
+
+class Endpoint(NamedTuple):
+    host: str
+    port: int
+    encrypted: bool
+    username: str | None
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.encrypted else 'mqtt'}://{host}:{self.port}"
+
+
+def parse_url(url: str) -> Endpoint:
+    """Read a broker's URL. No message repeats it, in case it holds a password."""
+    cure = "Write it like mqtt://host:1883 or mqtts://user@host:8883."
+    try:
+        parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+        port, encrypted = parts.port, _ENCRYPTED[parts.scheme]
+    except (ValueError, KeyError):
+        raise InputError(f"The broker's URL cannot be read. {cure}") from None
+    if parts.password is not None:
+        raise InputError(
+            f"The broker's URL holds a password, which others could read. Put it in the "
+            f"environment variable {PASSWORD_VARIABLE}, or set mqtt.password."
+        )
+    if not parts.hostname or parts.path.strip("/") or parts.query or port == 0:
+        raise InputError(f"The broker's URL needs a host and port and nothing after them. {cure}")
+    username = unquote(parts.username) if parts.username else None
+    return Endpoint(parts.hostname, port or (8883 if encrypted else 1883), encrypted, username)
+
+
+class TlsConfig(Section):
+    """Whom to trust, and how to prove who we are. The server's name is always checked."""
+
+    ca: ConfigPath | None = None  # By default, the system's authorities.
+    certificate: ConfigPath | None = None
+    key: ConfigPath | None = None  # By default, in the certificate's file.
+    key_password: Secret | None = None
+
+    @model_validator(mode="after")
+    def _key_has_its_certificate(self) -> Self:
+        if (self.key or self.key_password) and not self.certificate:
+            raise ValueError("a key needs its certificate. Set certificate too.")
+        return self
+
+
+class SensorMapping(Section):
+    """The sensor that a name in a message stands for. What is left out comes from the route."""
+
+    sensor: Name
+    asset: Name | None = None
+    site: Name | None = None
+    unit: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_an_id_alone(cls, given: Any) -> Any:
+        return {"sensor": given} if isinstance(given, str) else given
+
+
+class Route(Section):
+    """One ``[[mqtt.routes]]`` table: some topics, their format, and the sensors they feed."""
+
+    format: Format
+    topic: Annotated[str, Field(min_length=1, max_length=1000)]
+    site: Name | None = None
+    asset: Name | None = None
+    sensor: Name | None = None
+    unit: str | None = None  # Of values whose message states none.
+    sensors: dict[str, SensorMapping] = {}  # By name, or by "device/name". Others are ignored.
+    timezone: str | None = None  # Of times written with no offset. By default, UTC.
+    rebirth: bool = True  # Whether a Sparkplug node may be asked to publish its births again.
+    # Dotted paths into a JSON message.
+    records_field: str | None = None
+    time_field: str | None = None
+    device_field: str | None = None
+    name_field: str | None = None
+    value_field: str | None = None
+    unit_field: str | None = None
+    quality_field: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_the_usual_topic(cls, given: Any) -> Any:
+        if isinstance(given, dict) and (usual := _USUAL_TOPICS.get(str(given.get("format")))):
+            return {"topic": usual, **given}
+        return given
+
+    @field_validator("topic")
+    @classmethod
+    def _is_a_filter(cls, topic: str) -> str:
+        levels = topic.split("/")
+        for place, level in enumerate(levels, 1):
+            if level in PLACEHOLDERS and levels.count(level) > 1:
+                raise ValueError(f"{level} appears twice. Write + for one of them.")
+            whole = level in (*PLACEHOLDERS, "+") or (level == "#" and place == len(levels))
+            if not whole and re.search(r"[+#{}\x00-\x1f]", level):
+                raise ValueError(
+                    f'"{level}" is no topic level. Write plain text, +, a last #, '
+                    f"or one of {', '.join(PLACEHOLDERS)}."
+                )
+        return topic
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        try:
+            ZoneInfo(name or "UTC")
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f'there is no zone "{name}". Write it like Europe/London.') from None
+        return name
+
+    @model_validator(mode="after")
+    def _suits_its_format(self) -> Self:
+        lorawan = self.format in ("chirpstack", "things_stack")
+        for setting, value in self:
+            allowed = self.format == "json" or (lorawan and setting == "time_field")
+            if setting.endswith("_field") and value is not None and not allowed:
+                raise ValueError(f'{setting} has no use in format "{self.format}". Remove it.')
+        if (self.name_field or self.unit_field) and not self.value_field:
+            raise ValueError("name_field and unit_field describe one value. Set value_field too.")
+        unnamed = self.format in ("nuitwin", "number") or (self.value_field and not self.name_field)
+        if unnamed and not self.sensor and "{sensor}" not in self.topic:
+            raise ValueError("nothing names the sensor. Put {sensor} in the topic, or set sensor.")
+        levels = self.topic.split("/")
+        if self.format == "sparkplug" and (
+            levels[0] != "spBv1.0"
+            or levels[2:3] not in ([], ["+"], ["#"])
+            or not (len(levels) in (4, 5) or levels[-1] == "#")
+        ):
+            raise ValueError("write a Sparkplug topic like spBv1.0/GROUP/+/NODE/#.")
+        return self
 
 
 class MqttConfig(Section):
     """The ``[mqtt]`` table."""
+
+    model_config = ConfigDict(hide_input_in_errors=True)
+
+    url: str | None = None
+    client_id: Name | None = None  # It names the session in which the broker queues for us.
+    username: str | None = None
+    password: Secret | None = None  # By default, from NUITWIN_MQTT_PASSWORD.
+    tls: TlsConfig | None = None
+    protocol: Literal["auto", "5", "3.1.1"] = "auto"
+    keepalive_s: int = Field(default=20, ge=1, le=65_535)
+    max_payload_bytes: int = Field(default=2**20, ge=64, le=2**26)
+    max_ahead_s: Positive = 60  # How far a reading's time may lie after its receipt.
+    own_topics: bool = True  # Whether to read nui/<site>/<asset>/<sensor>.
+    routes: tuple[Route, ...] = ()
+
+    @field_validator("url")
+    @classmethod
+    def _is_a_url(cls, url: str | None) -> str | None:
+        if url is not None:
+            parse_url(url)
+        return url
+
+    @model_validator(mode="after")
+    def _reads_something(self) -> Self:
+        if not self.own_topics and not self.routes:
+            raise ValueError("with own_topics = false nothing is read. Add [[mqtt.routes]].")
+        return self

@@ -1,0 +1,205 @@
+"""Messages from an MQTT broker, acknowledged only when the caller has made them safe."""
+
+import logging
+import ssl
+import threading
+import time
+from collections.abc import Sequence
+from typing import Self
+
+from paho.mqtt.enums import MQTTProtocolVersion
+
+from nuitwin.config.mqtt import PASSWORD_VARIABLE, MqttConfig, TlsConfig, parse_url
+from nuitwin.config.secrets import Secret
+from nuitwin.errors import InputError
+from nuitwin.sources.mqtt_connection import Connection, Message, RefusedError, UnsupportedError
+from nuitwin.sources.tls import client_context
+
+__all__ = ["Message", "MqttSource"]
+
+log = logging.getLogger(__name__)
+
+_VERSIONS = {
+    "auto": (MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311),
+    "5": (MQTTProtocolVersion.MQTTv5,),
+    "3.1.1": (MQTTProtocolVersion.MQTTv311,),
+}
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 2.0
+_TEND_S = 0.25
+
+
+class MqttSource:
+    """A QoS 1 subscriber with a persistent session.
+
+    ``poll`` reads the socket in the caller's thread, so the two never contend for the
+    interpreter. A second thread reconnects, and keeps the link alive while the caller is busy.
+    Whatever has not been acknowledged when a connection ends, the broker sends again.
+
+    Entering makes a first attempt. A broker that is away is tried for ever, but one that refuses
+    our credentials, or whose certificate is wrong, raises ``InputError`` at that point.
+    """
+
+    def __init__(
+        self, config: MqttConfig, topics: Sequence[str], client_id: str = "nuitwin"
+    ) -> None:
+        if config.url is None:
+            raise InputError("No broker is set. Pass --mqtt URL, or set url under [mqtt].")
+        endpoint = parse_url(config.url)
+        self._endpoint = endpoint._replace(username=config.username or endpoint.username)
+        if config.tls and not endpoint.encrypted:
+            raise InputError(f"[mqtt.tls] is set, but {endpoint} is plain. Write mqtts://.")
+        if config.password and not self._endpoint.username:
+            raise InputError("mqtt.password is set with no user name. Set mqtt.username.")
+        self._config = config
+        self._topics = tuple(topics)
+        self._client_id = config.client_id or client_id
+        self._lock = threading.Lock()
+        self._connection: Connection | None = None
+        self._leftovers: list[Message] = []  # Read from a connection that has since been lost.
+        self._failure = "not connected yet"
+        self._polled_at = 0.0
+        self._online = threading.Event()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._supervise, name="mqtt", daemon=True)
+        self.connections = 0  # How many have been made.
+
+    def __enter__(self) -> Self:
+        try:
+            self._connect()
+        except (RefusedError, ssl.SSLCertVerificationError) as error:
+            raise InputError(f"MQTT broker {self._endpoint}: {_explain(error)}.") from None
+        except OSError as error:
+            self._report(error)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._thread.join(1)  # It may be inside a connection attempt, which it then closes.
+        with self._lock:
+            if self._connection:
+                self._connection.close()
+
+    @property
+    def connected(self) -> bool:
+        connection = self._connection
+        return connection is not None and connection.alive
+
+    @property
+    def problem(self) -> str | None:
+        """A sentence for the operator, while messages cannot arrive."""
+        connection = self._connection
+        if connection is None or not connection.alive:
+            return f"MQTT broker {self._endpoint}: {self._failure}."
+        if connection.refused_topics:
+            refused = ", ".join(connection.refused_topics)
+            return f"MQTT broker {self._endpoint} refuses {refused}. Check its access list."
+        return None
+
+    def poll(self, timeout_s: float) -> list[Message]:
+        """Return the messages that have come, waiting up to the timeout for the first."""
+        deadline = time.monotonic() + timeout_s
+        while True:
+            if not self._thread.is_alive():
+                raise RuntimeError("The MQTT thread is not running.")
+            with self._lock:
+                self._polled_at = time.monotonic()
+                messages, self._leftovers = self._leftovers, []
+                if connection := self._connection:
+                    connection.exchange()
+                    messages += connection.take()
+            left_s = min(deadline - time.monotonic(), _TEND_S / 2)
+            if messages or left_s <= 0:
+                return messages
+            if connection and connection.alive:
+                connection.wait(left_s)
+            elif connection:
+                time.sleep(left_s)
+            else:
+                self._online.wait(left_s)
+
+    def acknowledge(self) -> None:
+        """Let the broker forget every message polled so far."""
+        with self._lock:
+            if self._connection:
+                self._connection.acknowledge()
+
+    def publish(self, topic: str, payload: bytes) -> bool:
+        """Send at QoS 0, as Sparkplug requires of commands. Return False if there is no link."""
+        with self._lock:
+            return self._connection is not None and self._connection.publish(topic, payload)
+
+    def _supervise(self) -> None:
+        retry_s = _FIRST_RETRY_S
+        while not self._closing.wait(_TEND_S if self.connected else retry_s):
+            if self.connected:
+                retry_s = _FIRST_RETRY_S
+                self._tend()
+                continue
+            self._retire()
+            retry_s = min(2 * retry_s, _LAST_RETRY_S)
+            if self._leftovers:  # Memory stays bounded: nothing more is read until these are taken.
+                continue
+            try:
+                self._connect()
+            except (OSError, InputError) as error:
+                self._report(error)
+
+    def _tend(self) -> None:
+        with self._lock:
+            if self._connection and time.monotonic() - self._polled_at > _TEND_S:
+                self._connection.exchange()
+
+    def _retire(self) -> None:
+        with self._lock:
+            lost, self._connection = self._connection, None
+            self._online.clear()
+            if lost:
+                self._leftovers += lost.take()
+        if lost:
+            cause = lost.farewell or "it went away, or another client has our client id"
+            self._report(OSError(f"the connection was lost: {cause}"))
+
+    def _connect(self) -> None:
+        # Read afresh each time, so that a renewed certificate or password needs no restart.
+        tls = self._config.tls or TlsConfig()
+        context = client_context(tls) if self._endpoint.encrypted else None
+        secret = self._config.password or Secret.from_environment(PASSWORD_VARIABLE)
+        password = secret.reveal() if secret else None
+        versions = _VERSIONS[self._config.protocol]
+        for version in versions:
+            connection = Connection(self._config, self._client_id, version)
+            try:
+                connection.open(self._endpoint, context, password, self._topics)
+                break
+            except UnicodeError:
+                raise InputError(f"{self._endpoint} is no host name. Check the URL.") from None
+            except OSError as error:
+                connection.close()
+                if not isinstance(error, UnsupportedError) or version == versions[-1]:
+                    raise
+        with self._lock:
+            if self._closing.is_set():
+                connection.close()
+                return
+            self._connection, self._failure = connection, "the connection was lost"
+            self._online.set()
+        log.info("Connected to MQTT broker %s as %s.", self._endpoint, self._client_id)
+        if self.connections and not connection.resumed:
+            log.warning("The broker forgot our session, and so any messages sent meanwhile.")
+        self.connections += 1
+
+    def _report(self, error: Exception) -> None:
+        failure = _explain(error)
+        if failure != self._failure:
+            log.warning("MQTT broker %s: %s. Trying again.", self._endpoint, failure)
+        self._failure = failure
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        cause = error.verify_message.rstrip(".")
+        return f"its certificate is not trusted ({cause}). Check mqtt.tls.ca and the host name"
+    if isinstance(error, ssl.SSLError):
+        return f"TLS failed ({error.reason}). Check that this port is for TLS, and [mqtt.tls]"
+    return (getattr(error, "strerror", None) or str(error)).rstrip(".")
