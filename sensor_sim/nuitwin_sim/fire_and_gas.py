@@ -32,7 +32,7 @@ class FireAndGas:
     def vote(self, now_s: int, gas_lel: list[float], burning: bool, working: list[bool]) -> None:
         """``working`` is for the three gas detectors, then the flame detector."""
         self._burning_s = self._burning_s + 1 if burning else 0
-        self.flame_seen = self._burning_s > FLAME_RESPONSE_S
+        self.flame_seen = self._burning_s >= FLAME_RESPONSE_S
         fire = self.flame_seen and working[3]
         gas = (
             max(gas_lel) >= TRIP_LEL

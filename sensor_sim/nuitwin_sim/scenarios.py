@@ -1,5 +1,6 @@
 """The named scenarios."""
 
+from collections.abc import Collection
 from difflib import get_close_matches
 
 from nuitwin_sim.errors import SimulationError
@@ -23,8 +24,8 @@ from nuitwin_sim.instruments import GAS_DETECTORS
 SCENARIOS = {
     "healthy": Scenario("Both sets run, with a load that wanders and steps."),
     "demo": Scenario(
-        "A leak of 55 g/s starts at 15 s and grows until the gas trip isolates it.",
-        (Leak(15, 0.055, grows_to_kg_s=0.12, growth_s=600, exposure=(1.8, 0.9, 0.7)),),
+        "A leak of 60 g/s starts at 15 s and grows until the gas trip isolates it.",
+        (Leak(15, 0.06, grows_to_kg_s=0.12, growth_s=600, exposure=(1.8, 0.9, 0.85)),),
     ),
     "start_up": Scenario("A normal start from cold at 1 min.", (Start(60),), running=False),
     "shut_down": Scenario("A normal stop at 3 min.", (Stop(180),)),
@@ -90,12 +91,18 @@ SCENARIOS = {
     ),
 }
 
+# These depend on the seed, and are made by `random_leak` and `rough_running`.
+RANDOM_SCENARIOS = {
+    "random_leak": "One leak in the fourth minute, of a size, growth and place set by the seed.",
+    "rough": "Healthy, with stops, starts, bump tests, sensor faults and a lossy radio.",
+}
 
-def find_scenario(name: str) -> Scenario:
-    """Return a named scenario. Case, hyphens and underscores do not matter."""
-    squashed = name.lower().replace("-", "").replace("_", "").replace(" ", "")
-    for known, scenario in SCENARIOS.items():
-        if known.replace("_", "") == squashed:
-            return scenario
-    guess = "".join(f' Did you mean "{close}"?' for close in get_close_matches(name, SCENARIOS, 1))
-    raise SimulationError(f'There is no scenario "{name}".{guess} Known: {", ".join(SCENARIOS)}.')
+
+def scenario_name(text: str, known: Collection[str]) -> str:
+    """Return the known name that a text stands for. Case, hyphens and underscores do not matter."""
+    squashed = text.lower().replace("-", "").replace("_", "").replace(" ", "")
+    for name in known:
+        if name.replace("_", "") == squashed:
+            return name
+    guess = "".join(f' Did you mean "{close}"?' for close in get_close_matches(text, known, 1))
+    raise SimulationError(f'There is no scenario "{text}".{guess} Known: {", ".join(known)}.')

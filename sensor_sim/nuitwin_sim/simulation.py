@@ -16,7 +16,7 @@ from nuitwin_sim.fire_and_gas import VOTES
 from nuitwin_sim.plant import History, Plant
 from nuitwin_sim.radio import Radio, RadioSummary, summarise
 from nuitwin_sim.reports import SECOND_US, Reports
-from nuitwin_sim.scenarios import SCENARIOS, find_scenario
+from nuitwin_sim.scenarios import SCENARIOS, scenario_name
 from nuitwin_sim.sensors import Sensors
 from nuitwin_sim.signals import Bursts, true_values
 from nuitwin_sim.topology import find_topology
@@ -70,7 +70,9 @@ class Simulation:
             raise SimulationError(f"{assets} assets were asked for. Give 1 to {MAX_ASSETS}.")
         if not re.fullmatch(r'[^/+#,"\x00-\x1f]+', site):
             raise SimulationError(f'The site "{site}" must be a name without / + # , or ".')
-        self.scenario = find_scenario(scenario) if isinstance(scenario, str) else scenario
+        if isinstance(scenario, str):
+            scenario = SCENARIOS[scenario_name(scenario, SCENARIOS)]
+        self.scenario = scenario
         self.seed, self.duration_s, self.start_us = seed, duration_s, start_us
         self.site, self.interval_s = site, interval_s
         self.assets = tuple(asset_name(i) for i in range(assets))
