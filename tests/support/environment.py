@@ -1,12 +1,15 @@
 """What tests need from outside the checkout: shared data, programs and ports."""
 
+import io
 import os
 import shutil
 import socket
 import subprocess
 import sys
 import time
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -54,3 +57,18 @@ def nuitwin(*arguments, status=0, cwd=None):
     )
     assert done.returncode == status, done.stderr
     return done
+
+
+def in_process(*arguments, status=0):
+    """Run the command like ``nuitwin``, but without the cost of starting Python."""
+    from nuitwin.cli.main import main
+
+    out, err, code = io.StringIO(), io.StringIO(), 0
+    argv = ["nuitwin", *map(str, arguments)]
+    with mock.patch.object(sys, "argv", argv), redirect_stdout(out), redirect_stderr(err):
+        try:
+            main()
+        except SystemExit as ended:
+            code = ended.code or 0
+    assert code == status, err.getvalue()
+    return subprocess.CompletedProcess(argv, code, out.getvalue(), err.getvalue())
