@@ -58,9 +58,11 @@ class SensorConfig(Section):
     follows: dict[Name, float] = {}  # Its change for a unit change of each other sensor.
     correlation_s: Positive = 5
     smoothing_s: NonNegative = 0
+    background_s: Positive | None = None
     settle_s: NonNegative = 0
     max_odds: Annotated[float, Field(gt=1, le=1e12)] = 3000
     max_total_odds: Annotated[float, Field(gt=1)] | None = None
+    nuisance_s: Positive | None = None
     group: Name | None = None
     observes: dict[Name, dict[Name, Signature]] = {}  # By node, then by state.
 

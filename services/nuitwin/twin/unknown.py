@@ -1,0 +1,50 @@
+"""The chance that the plant is in a condition which the model does not know."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nuitwin.twin import records
+from nuitwin.twin.binding import Marginals
+from nuitwin.twin.panel import Panel
+from nuitwin.twin.records import STRANGE_Z, Records
+from nuitwin_models import Network
+
+NODE = "unknown_condition"
+
+_LOG_ODDS_PER_S, _MAX_LOG_ODDS = 0.25, 3.0  # A minute of unexplained readings makes the case.
+
+
+@lru_cache(maxsize=16)
+def network(slice_s: float) -> Network:
+    rates = [
+        {"from": "no", "to": "yes", "per_h": 1e-3, "basis": "assumed: every six weeks"},
+        {"from": "yes", "to": "no", "per_h": 0.1, "basis": "assumed: it lasts ten hours"},
+    ]
+    node = {"id": NODE, "states": ["no", "yes"], "parents": [f"{NODE}[-1]"], "rates": rates}
+    return Network.from_dict({"nodes": [{**node, "initial": [1 - 1e-6, 1e-6]}]}, slice_s=slice_s)
+
+
+def unexplained(panel: Panel, frames: Records, marginals: Marginals) -> NDArray[np.float64]:
+    """Return, for each slice and sensor, how far from 0 to 1 its reading lacks an explanation.
+
+    A reading far from its baseline is explained as far as the model believes in a fault that
+    moves this sensor this way.
+    """
+    z = frames["z"]
+    far = (np.abs(z) > STRANGE_Z) & (frames["health"] == records.OK)
+    lack = far.astype(np.float64)
+    if far.any():
+        for link, (_, node) in zip(panel.links, panel.link_names, strict=True):
+            index = link["sensor"]
+            fits = np.where(z[:, index] > 0, link["rises"], link["falls"])
+            lack[:, index] *= np.where(fits, marginals[node][:, 0], 1.0)
+    return lack
+
+
+def likelihoods(lack: NDArray[np.float64], frames: Records, slice_s: float) -> NDArray[np.float64]:
+    """Return the likelihoods of (known, unknown). With no sound sensor there is no evidence."""
+    heard = (frames["health"] == records.OK).any(axis=1)
+    log_odds = (2 * lack.max(axis=1) - 1) * heard * min(_LOG_ODDS_PER_S * slice_s, _MAX_LOG_ODDS)
+    return np.stack([np.ones(len(lack)), np.exp(log_odds)], axis=1)
