@@ -135,7 +135,7 @@ def _conversion(
     )
     if line is None:
         raise InputError(
-            f'"{from_unit}" cannot be converted to "{to_unit}". '
+            f'"{repr(from_unit)[1:-1]}" cannot be converted to "{to_unit}". '
             "Check that it is the right sensor, and the spelling of both units."
         )
     scale, offset = line
@@ -178,6 +178,8 @@ def _line(source: str, target: str) -> tuple[float, float] | None:
         zero, far, half = (registry.Quantity(x, source).m_as(target) for x in (0.0, 1e6, 5e5))
         turns = ["radian" in str(registry.get_root_units(unit)[1]) for unit in (source, target)]
     except Exception:  # Pint's parser lets through errors of many types.
+        return None
+    if turns[0] != turns[1] and registry.Unit(source).dimensionless:  # An angle is no ratio.
         return None
     if not math.isclose(zero + far, 2 * half):  # A logarithmic unit.
         return None

@@ -117,6 +117,21 @@ class Decoder:
         if route.format == "sparkplug":
             decoded.rejected.extend(self._sparkplug.unreadable)
             decoded.publish.extend(self._sparkplug.requests if route.rebirth else ())
+        self._place(samples, topic, route, received_us, retained, decoded)
+        if route.format == "json" and samples and not (decoded.readings or decoded.rejected):
+            raise MessageError(
+                f"none of its names, such as {show(samples[0].name)}, is among the route's sensors."
+            )
+
+    def _place(
+        self,
+        samples: list[Sample],
+        topic: str,
+        route: Route,
+        received_us: int,
+        retained: bool,
+        decoded: Decoded,
+    ) -> None:
         for sample in samples:
             try:
                 if max(len(sample.name or ""), len(sample.device or "")) > 2 * MAX_NAME:
@@ -159,6 +174,8 @@ class Decoder:
 
 
 def _reading(sample: Sample, target: Target, time_us: int) -> Reading:
+    if sample.refusal:
+        raise MessageError(sample.refusal)
     value, unit = sample.value, sample.unit
     if type(value) is not float:
         value, written_unit = read_value(value)

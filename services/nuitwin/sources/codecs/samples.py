@@ -48,6 +48,7 @@ class Sample(NamedTuple):
     quality: Any = None
     device: str | None = None
     topic: str | None = None  # Where it counts as published, if not on its message's topic.
+    refusal: str | None = None  # Why it cannot be used, should it feed a sensor.
 
 
 class Micros(NamedTuple):

@@ -17,6 +17,7 @@ from nuitwin.sources.codecs.samples import (
 _VERSION = 10
 _SECONDARY_UNITS = 16  # The one feature bit of RFC 9100, which allows units such as ppm.
 _RELATIVE_BELOW_S = 2**28
+_UNCLEAR = '"%" in SenML is a ratio, yet is often sent for a percentage. Send "/" or "/100".'
 _TYPES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("bn", "bu", "n", "u", "vs", "vd"), (str,)),
     **dict.fromkeys(("bt", "bv", "bs", "t", "v", "s", "ut"), (int, float)),
@@ -39,7 +40,8 @@ def read_senml(payload: bytes, _route: Route) -> Iterator[Sample]:
         seconds = base["bt"] + record.get("t", 0)
         time = Micros(round(seconds * 1e6), from_receipt=seconds < _RELATIVE_BELOW_S)
         name = base["bn"] + record.get("n", "")
-        yield Sample(name or None, value, time, record.get("u", base["bu"]))
+        unit = record.get("u", base["bu"])
+        yield Sample(name or None, value, time, unit, refusal=_UNCLEAR if unit == "%" else None)
 
 
 def _check(record: dict[str, Any]) -> None:
