@@ -1,0 +1,1 @@
+"""The live driver: messages to the journal, the journal to the twins, and their results onward."""

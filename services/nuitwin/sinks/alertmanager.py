@@ -1,0 +1,64 @@
+"""Alarms as firing and resolved alerts in Alertmanager's v2 API."""
+
+import json
+import time
+from typing import Any
+from urllib.parse import urlsplit
+
+from nuitwin.config.service import WebhookConfig
+from nuitwin.sinks.webhooks import Courier
+from nuitwin.store.outbox import Letter, Outbox
+from nuitwin.times import SECOND_US, format_time
+from nuitwin.twin.results import Alert, Event
+
+_PATH = "/api/v2/alerts"
+# Alertmanager resolves an alert that is not repeated. A dead twin must not clear an alarm.
+_LIFETIME_US = 30 * 86_400 * SECOND_US
+
+
+class AlertmanagerCourier(Courier):
+    """It also repeats the standing alarms, which Alertmanager forgets when it restarts."""
+
+    def __init__(self, name: str, config: WebhookConfig, outbox: Outbox) -> None:
+        parts = urlsplit(config.reveal_url())
+        url = parts._replace(path=parts.path.rstrip("/").removesuffix(_PATH) + _PATH).geturl()
+        super().__init__(name, config, url, outbox)
+        self._repeat_at = 0.0
+
+    def deliver(self, letter: Letter) -> None:
+        alert = Alert.from_json(json.loads(letter.body))
+        if alert.event in (Event.RAISED, Event.CLEARED):
+            self._post([alert])
+
+    def work(self) -> float:
+        if not super().work():
+            return 0
+        if time.monotonic() >= self._repeat_at:
+            self._post([a for a in self.outbox.standing() if a.priority in self.priorities])
+            self._repeat_at = time.monotonic() + self.config.every_s
+        return max(self._repeat_at - time.monotonic(), 0.001)
+
+    def _post(self, alerts: list[Alert]) -> None:
+        now_us = time.time_ns() // 1000
+        self.endpoint.post(json.dumps([_entry(alert, now_us) for alert in alerts]).encode())
+
+
+def _entry(alert: Alert, now_us: int) -> dict[str, Any]:
+    # A clear is dated a little back, so that it holds even where the server's clock is behind.
+    ends_us = now_us + _LIFETIME_US if alert.event is Event.RAISED else now_us - SECOND_US
+    return {
+        "labels": {
+            "alertname": alert.alarm,
+            "site": alert.site,
+            "asset": alert.asset,
+            "priority": alert.priority,
+        },
+        "annotations": {
+            "summary": alert.message,
+            "response": alert.response,
+            "probability": f"{alert.probability:.6g}",
+            "id": alert.id,
+        },
+        "startsAt": format_time(min(alert.time_us, now_us - 2 * SECOND_US)),
+        "endsAt": format_time(ends_us),
+    }
