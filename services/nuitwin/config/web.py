@@ -11,6 +11,7 @@ from nuitwin.config.section import ConfigPath, Section
 Band = Literal["broadly_acceptable", "alarp", "intolerable"]
 BANDS: tuple[Band, ...] = ("broadly_acceptable", "alarp", "intolerable")
 
+_Hours = Annotated[float, Field(gt=0, le=366 * 24)]
 _Limit = Annotated[float, Field(gt=0, le=1)]
 
 
@@ -64,7 +65,9 @@ class WebConfig(Section):
     accounts: ConfigPath | None = None  # By default, accounts.json in the state folder.
     tls_certificate: ConfigPath | None = None
     tls_key: ConfigPath | None = None
-    session_h: Positive = 24
+    operator_session_h: _Hours = 24
+    viewer_session_h: _Hours = 720  # Long, for the screen on the wall.
+    max_shelf_h: _Hours = 24
     stale_s: Positive = 15  # How long after it is due a slice makes the twin stale.
     tolerability: Tolerability = Tolerability()
 

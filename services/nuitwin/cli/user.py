@@ -1,0 +1,106 @@
+"""``nuitwin user``: the control room's accounts."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nuitwin.config import load_config
+from nuitwin.errors import InputError
+from nuitwin.web.accounts import (
+    Account,
+    Role,
+    accounts_path,
+    check_name,
+    hash_password,
+    normal_name,
+    read_accounts,
+    write_accounts,
+)
+
+user = typer.Typer(
+    help="Keep the control room's accounts. A running service follows each change at once.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+)
+
+Name = Annotated[str, typer.Argument(metavar="NAME")]
+ConfigFile = Annotated[Path | None, typer.Option("--config", help="The service's config file.")]
+State = Annotated[Path | None, typer.Option("--state", help="The service's state folder.")]
+
+
+@user.command()
+def add(
+    name: Name,
+    role: Annotated[Role, typer.Option(help="A viewer can look, not act.")] = Role.VIEWER,
+    config: ConfigFile = None,
+    state: State = None,
+) -> None:
+    """Add an account. The password is asked for, or read from a pipe."""
+    path, name = _locate(config, state), check_name(name)
+    if name in read_accounts(path):
+        raise InputError(f'{path}: "{name}" exists. Use `nuitwin user password` or `user role`.')
+    account = Account(role=role, password_hash=hash_password(_ask_password()))
+    write_accounts(path, {**read_accounts(path), name: account})
+    print(f"Added the {role} {name} to {path}.")
+
+
+@user.command()
+def password(name: Name, config: ConfigFile = None, state: State = None) -> None:
+    """Change a password, and sign that user out everywhere."""
+    path, name = _locate(config, state), normal_name(name)
+    account = Account(role=_find(path, name).role, password_hash=hash_password(_ask_password()))
+    write_accounts(path, {**read_accounts(path), name: account})
+    print(f"Changed the password of {name}.")
+
+
+@user.command("role")
+def change_role(name: Name, role: Role, config: ConfigFile = None, state: State = None) -> None:
+    """Make a user a viewer or an operator."""
+    path, name = _locate(config, state), normal_name(name)
+    account = Account(role=role, password_hash=_find(path, name).password_hash)
+    write_accounts(path, {**read_accounts(path), name: account})
+    print(f"The role of {name} is now {role}.")
+
+
+@user.command()
+def remove(name: Name, config: ConfigFile = None, state: State = None) -> None:
+    """Remove an account. Its lines in the audit trail stay."""
+    path, name = _locate(config, state), normal_name(name)
+    _find(path, name)
+    write_accounts(path, {n: a for n, a in read_accounts(path).items() if n != name})
+    print(f"Removed {name}.")
+
+
+@user.command("list")
+def list_users(config: ConfigFile = None, state: State = None) -> None:
+    """List the accounts and their roles."""
+    path = _locate(config, state)
+    accounts = read_accounts(path)
+    for name in sorted(accounts):
+        print(f"{name}\t{accounts[name].role}")
+    if not accounts:
+        print(f"{path}: no accounts. Add one with `nuitwin user add NAME`.", file=sys.stderr)
+
+
+def _locate(config_file: Path | None, state: Path | None) -> Path:
+    config = load_config(config_file)
+    return accounts_path(config.web, state or config.service.state)
+
+
+def _find(path: Path, name: str) -> Account:
+    accounts = read_accounts(path)
+    if name not in accounts:
+        raise InputError(f'{path}: there is no account "{name}". See `nuitwin user list`.')
+    return accounts[name]
+
+
+def _ask_password() -> str:
+    if sys.stdin.isatty():
+        return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+    try:
+        return sys.stdin.buffer.readline(8192).decode("utf-8-sig").rstrip("\r\n")
+    except UnicodeDecodeError:
+        raise InputError("The password on standard input is not UTF-8. Save it so.") from None

@@ -1,0 +1,170 @@
+"""The parts of an asset that do not change while it runs: what the page draws things on."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from nuitwin.config.plant import AssetConfig, ModeConfig, SensorConfig
+from nuitwin.config.web import Limits, Tolerability
+from nuitwin.twin.panel import GATEWAY, SENSOR_PREFIX
+from nuitwin.web.schemas import Schema
+from nuitwin_models import Network
+
+
+class OutputLayout(Schema):
+    label: str
+    within_h: float | None
+    limits: Limits | None
+    witnesses: list[str]
+    """The sensors that bear on it most directly."""
+
+
+class SensorLayout(Schema):
+    label: str
+    unit: str
+    location: str
+    set_point: float | None
+    silent_after_s: float
+    mean: float | None
+    """What it reads on a healthy plant."""
+    deviation: float | None
+    running_only: bool
+    """Whether `mean` holds only while the asset runs."""
+
+
+class NodeLayout(Schema):
+    label: str
+    states: list[str]
+    persistent: bool
+    """Whether it can be inspected, repaired or set."""
+    commanded: bool
+
+
+class BarrierLayout(Schema):
+    label: str
+    preventive: bool
+    """Whether it stands before the top event."""
+    can_inhibit: bool
+
+
+class Layout(Schema):
+    site: str
+    asset: str
+    label: str
+    slice_s: float
+    mode: ModeConfig | None
+    outputs: dict[str, OutputLayout]
+    sensors: dict[str, SensorLayout]
+    nodes: dict[str, NodeLayout]
+    barriers: dict[str, BarrierLayout]
+    causes: list[str]
+    top_event: str | None
+    consequences: list[str]
+
+
+def describe_layout(asset: AssetConfig, network: Network, tolerability: Tolerability) -> Layout:
+    top = asset.outputs.get(asset.top_event or "")
+    before_top = {n for level in _generations(network, top.when if top else ()) for n in level}
+    return Layout(
+        site=asset.site,
+        asset=asset.id,
+        label=asset.label or asset.id,
+        slice_s=asset.slice_s,
+        mode=asset.mode,
+        outputs={
+            name: OutputLayout(
+                label=label_of(asset, name),
+                within_h=asset.outputs[name].within_h if name in asset.outputs else None,
+                limits=tolerability.limits(asset, name),
+                witnesses=_witnesses(asset, network, name),
+            )
+            for name in asset.output_names
+        },
+        sensors={name: _describe_sensor(name, sensor) for name, sensor in asset.sensors.items()},
+        nodes={
+            name: NodeLayout(
+                label=node.label or name,
+                states=list(node.states),
+                persistent=f"{name}[-1]" in node.parents,
+                commanded=name in asset.commanded,
+            )
+            for name, node in network.nodes.items()
+        },
+        barriers={
+            name: BarrierLayout(
+                label=barrier.label or name,
+                preventive=before_top.issuperset(barrier.failed),
+                can_inhibit=bool(barrier.inhibit_sets),
+            )
+            for name, barrier in asset.barriers.items()
+        },
+        causes=asset.causes,
+        top_event=asset.top_event,
+        consequences=asset.consequences,
+    )
+
+
+def label_of(asset: AssetConfig, name: str) -> str:
+    """Return what people call an output or an alarm, even one that the config no longer has."""
+    if name in asset.outputs and asset.outputs[name].label:
+        return asset.outputs[name].label
+    if name == GATEWAY:
+        return "Contact lost"
+    if name.startswith(SENSOR_PREFIX):
+        sensor = name.removeprefix(SENSOR_PREFIX)
+        label = asset.sensors[sensor].label if sensor in asset.sensors else ""
+        return f"Sensor: {label or sensor}"
+    return name.replace("_", " ").capitalize()
+
+
+def cause_probabilities(
+    asset: AssetConfig, nodes: Mapping[str, Mapping[str, float]]
+) -> dict[str, float]:
+    """Return the probability that each cause has left its first, healthy state."""
+    return {name: sum(list(nodes[name].values())[1:]) for name in asset.causes if name in nodes}
+
+
+def barrier_probabilities(
+    asset: AssetConfig, nodes: Mapping[str, Mapping[str, float]]
+) -> dict[str, float]:
+    return {
+        name: sum(nodes[node].get(state, 0) for state in states)
+        for name, barrier in asset.barriers.items()
+        for node, states in barrier.failed.items()
+        if node in nodes
+    }
+
+
+def _describe_sensor(name: str, sensor: SensorConfig) -> SensorLayout:
+    baseline = sensor.baseline_in("running")
+    return SensorLayout(
+        label=sensor.label or name,
+        unit=sensor.unit,
+        location=sensor.location,
+        set_point=sensor.set_point,
+        silent_after_s=sensor.silent_after_s,
+        mean=baseline.mean if baseline else None,
+        deviation=math.hypot(baseline.noise, baseline.wander) if baseline else None,
+        running_only=isinstance(sensor.baseline, dict),
+    )
+
+
+def _witnesses(asset: AssetConfig, network: Network, output: str) -> list[str]:
+    when = asset.outputs[output].when if output in asset.outputs else {}
+    found: dict[str, None] = {}
+    for level in _generations(network, when):
+        watched = {name for name, group in asset.groups.items() if group.watched_by in level}
+        for name, sensor in asset.sensors.items():
+            if level & sensor.observes.keys() or sensor.group in watched:
+                found[name] = None
+        if len(found) > 1:
+            break
+    return list(found)
+
+
+def _generations(network: Network, nodes: Iterable[str]) -> list[set[str]]:
+    """Return the nodes, then their parents in the same slice, then theirs, and so on."""
+    levels, level = [], set(nodes)
+    while level:
+        levels.append(level)
+        level = {p for name in level for p in network.nodes[name].parents if p in network.nodes}
+    return levels

@@ -1,0 +1,132 @@
+"""What has happened: trends, alerts, alarm load and the Asset Integrity Case."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query
+from fastapi.responses import HTMLResponse
+
+from nuitwin.config.plant import require_known
+from nuitwin.errors import InputError
+from nuitwin.times import SECOND_US
+from nuitwin.web.alarm_load import measure_load
+from nuitwin.web.layout import barrier_probabilities, cause_probabilities
+from nuitwin.web.routes.inputs import ChosenAsset, Limit, TheAsset, TheFeed, ThePeriod, TheStudies
+from nuitwin.web.schemas import AlarmLoad, AlertView, GivenTime, Headline, MomentView, Span, Trends
+from nuitwin.web.views import view_alert, view_trend
+
+_MOST_COUNTED = 20_000
+_MOST_SENSORS = 64
+_CASE_POLICY = (
+    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+
+Buckets = Annotated[int, Query(ge=1, le=5000, description="About how many points to return.")]
+
+router = APIRouter(tags=["History"])
+
+
+@router.get("/assets/{site}/{asset}/trends")
+def trends(
+    chosen: TheAsset,
+    period: ThePeriod,
+    feed: TheFeed,
+    output: Annotated[list[str] | None, Query(description="Repeatable. All by default.")] = None,
+    sensor: Annotated[
+        list[str] | None, Query(description="Repeatable.", max_length=_MOST_SENSORS)
+    ] = None,
+    buckets: Buckets = 1000,
+) -> Trends:
+    """Risk and readings, thinned to each bucket's lowest and highest value so that peaks stay."""
+    outputs = _known("output", output or chosen.output_names, chosen.output_names)
+    sensors = _known("sensor", sensor or (), chosen.sensors)
+    window = period.start_us, period.end_us, buckets
+    risk = feed.backend.risk_trends(chosen.key, outputs, *window)
+    readings = feed.backend.reading_trends(chosen.key, sensors, *window) if sensors else {}
+    return Trends(
+        start=period.start_us,
+        end=period.end_us,
+        bucket_s=(period.end_us - period.start_us) / buckets / SECOND_US,
+        risk={name: view_trend(trend) for name, trend in risk.items()},
+        readings={name: view_trend(trend) for name, trend in readings.items()},
+    )
+
+
+@router.get("/headlines")
+def headlines(period: ThePeriod, feed: TheFeed, buckets: Buckets = 60) -> list[Headline]:
+    """The trend of each asset's headline output."""
+    found = []
+    for summary in feed.summaries():
+        key, output = (summary.site, summary.asset), summary.headline
+        trend = feed.backend.risk_trends(key, [output], period.start_us, period.end_us, buckets)
+        view = view_trend(trend[output]) if output in trend else None
+        found.append(Headline(site=summary.site, asset=summary.asset, output=output, trend=view))
+    return found
+
+
+@router.get("/assets/{site}/{asset}/span")
+def history_span(chosen: TheAsset, feed: TheFeed) -> Span | None:
+    """The first and last slice that the history holds."""
+    span = feed.backend.span(chosen.key)
+    return Span(start=span[0], end=span[1]) if span else None
+
+
+@router.get("/assets/{site}/{asset}/moment")
+def past_moment(chosen: TheAsset, time: Annotated[GivenTime, Query()], feed: TheFeed) -> MomentView:
+    """The asset at the last slice at or before a time."""
+    moment = feed.backend.moment(chosen.key, time)
+    if moment is None:
+        raise HTTPException(404, "The history holds nothing from that early.")
+    return MomentView(
+        time=moment.time_us,
+        risk=dict(moment.risk),
+        nodes={name: dict(states) for name, states in moment.nodes.items()},
+        causes=cause_probabilities(chosen, moment.nodes),
+        barriers=barrier_probabilities(chosen, moment.nodes),
+        readings=dict(moment.readings),
+    )
+
+
+@router.get("/alerts")
+def list_alerts(
+    chosen: ChosenAsset, period: ThePeriod, feed: TheFeed, limit: Limit = 500
+) -> list[AlertView]:
+    """Changes of alarms, newest first."""
+    key = chosen.key if chosen else None
+    alerts = feed.backend.alerts(key, period.start_us, period.end_us, limit)
+    return [view_alert(feed.assets.get((a.site, a.asset)), a) for a in alerts]
+
+
+@router.get("/alarm-load")
+def alarm_load(feed: TheFeed, hours: Annotated[int, Query(ge=1, le=744)] = 12) -> AlarmLoad:
+    """Alarms raised on all assets in each ten minutes, against EEMUA 191."""
+    end_us = feed.backend.now_us()
+    start_us = end_us - hours * 3600 * SECOND_US
+    alerts = feed.backend.alerts(None, start_us, end_us, _MOST_COUNTED)
+    first_us = min((s[0] for key in feed.assets if (s := feed.backend.span(key))), default=end_us)
+    return measure_load(
+        [view_alert(feed.assets.get((a.site, a.asset)), a) for a in alerts],
+        start_us,
+        end_us,
+        watched_us=end_us - max(first_us, start_us),
+        complete=len(alerts) < _MOST_COUNTED,
+    )
+
+
+@router.get("/integrity-case", response_class=HTMLResponse)
+def integrity_case(period: ThePeriod, feed: TheFeed, studies: TheStudies) -> HTMLResponse:
+    """The Asset Integrity Case for a period, as one HTML document."""
+    with studies.turn():
+        document = feed.backend.integrity_case(period.start_us, period.end_us)
+    return HTMLResponse(document, headers={"Content-Security-Policy": _CASE_POLICY})
+
+
+def _known(what: str, names: Iterable[str], known: Iterable[str]) -> list[str]:
+    chosen = list(dict.fromkeys(names))
+    try:
+        for name in chosen:
+            require_known(what, name, known)
+    except ValueError as error:
+        raise InputError(f"In the request, {error}") from None
+    return chosen

@@ -1,0 +1,270 @@
+"""What the API sends and takes. OpenAPI is made from these, docstrings included."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema
+
+from nuitwin.config.web import Band, Limits
+from nuitwin.times import format_time, parse_time
+from nuitwin.twin.actions import ActionKind
+from nuitwin.twin.results import AlarmState, BarrierStatus, Event, Health, Priority
+from nuitwin.web.accounts import MAX_NAME, MAX_PASSWORD, Role
+
+MAX_HORIZON_S = 7 * 86_400
+END_OF_TIME_US = parse_time("9000-01-01")
+
+
+def _instant(text: object) -> int:
+    time_us = parse_time(str(text))
+    if not 0 <= time_us <= END_OF_TIME_US:
+        raise ValueError("give a time between 1970 and 9000.")
+    return time_us
+
+
+_AS_TEXT = WithJsonSchema({"type": "string", "format": "date-time"})
+Time = Annotated[int, PlainSerializer(format_time), _AS_TEXT]
+"""An instant in microseconds, sent as ISO 8601."""
+GivenTime = Annotated[int, BeforeValidator(_instant), _AS_TEXT]
+"""An instant given as ISO 8601."""
+
+_Name = Annotated[str, Field(min_length=1, max_length=210)]
+
+
+class Schema(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class Request(Schema):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class AlertView(Schema):
+    """One change of an alarm, as a webhook has it."""
+
+    id: str
+    event: Event
+    alarm: str
+    priority: Priority
+    site: str
+    asset: str
+    time: Time
+    probability: float
+    state: AlarmState
+    message: str
+    response: str
+    evidence: tuple[dict[str, Any], ...]
+    causes: tuple[dict[str, Any], ...]
+    barriers: tuple[dict[str, Any], ...]
+    late: bool
+    label: str
+    """The alarm's name for people."""
+
+
+class AlarmView(Schema):
+    alarm: str
+    label: str
+    state: AlarmState
+    active: bool
+    """Whether its condition holds, whatever has been done about it."""
+    priority: Priority
+    since: Time | None
+    shelved_until: Time | None
+    escalates_at: Time | None
+    """When the second receiver is told, unless it is acknowledged first."""
+    suppressed_by: list[str]
+    """The labels of the alarms that now hide it."""
+    response: str
+    alert: AlertView | None
+    """The explanation from when its condition began. Only an asset's detail has it."""
+
+
+class ActionView(Schema):
+    """One line of the audit trail."""
+
+    site: str
+    asset: str
+    time: Time
+    kind: ActionKind
+    target: str
+    who: str
+    why: str
+    state: str | None
+    confidence: float | None
+    until: Time | None
+    pending: bool
+    """Journalled, and waiting for its slice to close."""
+
+
+class RiskView(Schema):
+    label: str
+    probability: float
+    band: Band | None
+    limits: Limits | None
+
+
+class AssetSummary(Schema):
+    site: str
+    asset: str
+    label: str
+    time: Time | None
+    """The end of the last closed slice."""
+    last_reading: Time | None
+    data: Literal["live", "waiting", "silent", "stale"]
+    """`waiting`: no reading yet. `silent`: contact is lost. `stale`: slices are not closing."""
+    mode: str
+    band: Band | None
+    """The worst band of any output."""
+    headline: str
+    """The output to look at first."""
+    risk: dict[str, RiskView]
+    alarms: list[AlarmView]
+    """In a summary, those that are not normal. In the detail, all."""
+    sensor_health: dict[Health, int]
+    inhibited: list[str]
+    """The labels of inhibited sensors and barriers."""
+    pending: list[ActionView]
+
+
+class SensorView(Schema):
+    health: Health
+    value: float | None
+    time: Time | None
+    expected: float | None
+    odds_factor: float
+
+
+class AssetDetail(AssetSummary):
+    nodes: dict[str, dict[str, float]]
+    causes: dict[str, float]
+    barriers: dict[str, BarrierStatus]
+    sensors: dict[str, SensorView]
+
+
+class HealthView(Schema):
+    ok: bool
+    """False when slices have stopped advancing."""
+    problems: tuple[str, ...]
+    details: dict[str, Any]
+
+
+class Frame(Schema):
+    """One pushed update. Each is complete, so a client that misses some has lost nothing."""
+
+    time: Time
+    health: HealthView
+    assets: list[AssetSummary]
+    detail: AssetDetail | None
+
+
+class TrendView(Schema):
+    """The lowest and highest value of each bucket."""
+
+    time_s: list[float]
+    """Seconds since 1970."""
+    low: list[float]
+    high: list[float]
+
+
+class Trends(Schema):
+    start: Time
+    end: Time
+    bucket_s: float
+    risk: dict[str, TrendView]
+    readings: dict[str, TrendView]
+
+
+class Headline(Schema):
+    site: str
+    asset: str
+    output: str
+    trend: TrendView | None
+
+
+class Span(Schema):
+    start: Time
+    end: Time
+
+
+class MomentView(Schema):
+    time: Time
+    risk: dict[str, float]
+    nodes: dict[str, dict[str, float]]
+    causes: dict[str, float]
+    barriers: dict[str, float]
+    """The probability that each has failed."""
+    readings: dict[str, tuple[Time, float]]
+
+
+class OutlookView(Schema):
+    time_s: list[float]
+    """Seconds since 1970."""
+    risk: dict[str, list[float]]
+    """For a forecast output, the chance that it has happened by then."""
+    time_to_limit_s: dict[str, float | None]
+    limits: dict[str, float]
+
+
+class HindsightView(Schema):
+    output: str
+    onset: Time | None
+    """The likeliest start. The earliest and latest bound it."""
+    earliest: Time | None
+    latest: Time | None
+    smoothed: TrendView
+
+
+class AlarmLoad(Schema):
+    """Alarms raised, against the guidance of EEMUA 191."""
+
+    start: Time
+    end: Time
+    counts: list[int]
+    """For each ten minutes up to `end`."""
+    total: int
+    mean_per_10_min: float
+    mean_limit: int
+    peak_in_10_min: int
+    peak_limit: int
+    most_frequent: list[tuple[str, str, str, int]]
+    """Site, asset, alarm label and count."""
+    complete: bool
+    """False if there were too many alerts to count them all."""
+
+
+class SessionView(Schema):
+    name: str
+    role: Role
+    signed_in: bool
+    """False while the page is on loopback with no accounts."""
+
+
+class SignIn(Request):
+    name: str = Field(max_length=4 * MAX_NAME)
+    password: str = Field(max_length=MAX_PASSWORD)
+
+
+class ActionRequest(Request):
+    kind: ActionKind
+    target: _Name
+    """An alarm; for inspection and repair a node; for inhibit and restore a sensor or barrier."""
+    why: str = Field(default="", max_length=1000)
+    """Needed for all but `acknowledge`."""
+    state: _Name | None = None
+    """What an inspection found."""
+    confidence: float = Field(default=0.95, gt=0, le=1)
+    duration_s: float | None = Field(default=None, ge=1, le=366 * 86_400)
+    """How long a shelf or an inhibit lasts. A shelf needs one."""
+
+
+class ChangeRequest(Request):
+    kind: Literal["set", "repair", "inhibit"]
+    target: _Name
+    state: _Name | None = None
+    after_s: float = Field(default=0, ge=0, le=MAX_HORIZON_S)
+
+
+class WhatIfRequest(Request):
+    changes: list[ChangeRequest] = Field(default=[], max_length=8)
+    horizon_s: float = Field(default=86_400, ge=1, le=MAX_HORIZON_S)
+    limits: dict[_Name, Annotated[float, Field(gt=0, le=1)]] = {}
+    """By output. The default is where the intolerable band begins over this horizon."""

@@ -1,0 +1,83 @@
+// Sensors: how each is judged, and the table of them all.
+
+import { html, useState } from "../vendor/preact-htm.js";
+import { count, duration, quantity, seconds, words } from "../lib/format.js";
+import { Panel } from "./controls.js";
+
+const NOTABLE_ODDS = 10;
+const FAR_DEVIATIONS = 40;
+const FIRST_ROWS = 60;
+
+// Joins each sensor's layout and state. `offset` runs from -1 to 1, and is 0 at the normal value.
+export function judgeSensors(layout, states) {
+  return Object.entries(layout.sensors).map(([name, sensor]) => {
+    const state = states[name] ?? { health: "waiting" };
+    const unsound = !["ok", "low_battery", "waiting"].includes(state.health);
+    const tripped = sensor.set_point != null && state.value >= sensor.set_point;
+    const abnormal = !unsound && state.value != null && (tripped || state.odds_factor >= NOTABLE_ODDS);
+    const known = state.value != null && state.expected != null && sensor.deviation;
+    const deviations = known ? (state.value - state.expected) / sensor.deviation : 0;
+    const offset = Math.asinh(deviations / 3) / Math.asinh(FAR_DEVIATIONS / 3);
+    const look = unsound ? "unsound" : abnormal ? "abnormal" : "normal";
+    return { name, ...sensor, ...state, look, offset: Math.max(-1, Math.min(1, offset)) };
+  });
+}
+
+export function byConcern(a, b) {
+  const order = { abnormal: 0, unsound: 1, normal: 2 };
+  return order[a.look] - order[b.look];
+}
+
+export const healthWords = (sensor) => (sensor.health === "ok" ? "OK" : words(sensor.health));
+
+function Row({ sensor, now, plotted, onPlot }) {
+  const odds = sensor.odds_factor >= 2 ? `odds × ${count(sensor.odds_factor)}` : "";
+  const pointer = sensor.look !== "unsound" && sensor.value != null && sensor.expected != null;
+  return html`
+    <tr class=${sensor.look}>
+      <th scope="row">
+        <label title=${sensor.name}>
+          <input type="checkbox" checked=${plotted} onChange=${() => onPlot(sensor.name)} />
+          ${sensor.label}
+        </label>
+      </th>
+      <td class="number reading">${quantity(sensor.value, sensor.unit)}</td>
+      <td><span class="offset">
+        ${pointer && html`<b style=${{ left: `${50 + 50 * sensor.offset}%` }} />`}
+      </span></td>
+      <td class="number soft">${quantity(sensor.expected)}</td>
+      <td>${sensor.look === "abnormal" ? html`<span class="chip alarp">${odds || "At set point"}</span>` : odds}</td>
+      <td><span class=${sensor.look === "unsound" ? "chip unknown" : sensor.health === "ok" ? "soft" : "chip"}>
+        ${healthWords(sensor)}
+      </span></td>
+      <td class="number soft">${sensor.time ? duration(now - seconds(sensor.time)) : "–"}</td>
+    </tr>`;
+}
+
+export function SensorTable({ sensors, now, plotted, onPlot }) {
+  const [filter, setFilter] = useState("");
+  const [all, setAll] = useState(false);
+  const wanted = filter.toLowerCase();
+  const found = sensors
+    .filter((sensor) => `${sensor.name} ${sensor.label} ${sensor.location}`.toLowerCase().includes(wanted))
+    .sort(byConcern);
+  const shown = all ? found : found.slice(0, FIRST_ROWS);
+  const search = sensors.length > 12 && html`
+    <input type="search" aria-label="Find a sensor" placeholder="Find a sensor"
+      onInput=${(event) => setFilter(event.target.value)} />`;
+  return html`
+    <${Panel} title="Sensors" kind="sensors" tools=${search}>
+      <div class="scroll"><table>
+        <thead><tr>
+          <th>Tick to plot</th><th class="number">Reading</th><th class="centre">Against normal</th>
+          <th class="number">Normal</th><th>Evidence</th><th>Health</th><th class="number">Age</th>
+        </tr></thead>
+        <tbody>${shown.map((sensor) => html`
+          <${Row} key=${sensor.name} sensor=${sensor} now=${now}
+            plotted=${plotted.includes(sensor.name)} onPlot=${onPlot} />`)}
+        </tbody>
+      </table></div>
+      ${shown.length < found.length && html`
+        <footer><button onClick=${() => setAll(true)}>Show all ${found.length}</button></footer>`}
+    <//>`;
+}

@@ -1,0 +1,113 @@
+// Telling the twin of inspections, repairs and inhibits, and the audit trail of every action.
+
+import { html, useState } from "../vendor/preact-htm.js";
+import { isForAlarm } from "../lib/alarms.js";
+import { get } from "../lib/api.js";
+import { chance, fullStamp, iso, keyOf, seconds, stamp } from "../lib/format.js";
+import { useLoad } from "../lib/hooks.js";
+import { useRoom } from "../lib/live.js";
+import { ACTION_NAMES, ActionDialog, ActionForm, DURATIONS, useActing } from "../parts/acting.js";
+import { Empty, Field, Panel, Segments, Select, Waiting, labelled } from "../parts/controls.js";
+import { AssetBar } from "./asset.js";
+import { inhibitable } from "./whatif.js";
+
+const CONFIDENCES = [[0.95, "Sure (95%)"], [0.99, "Very sure (99%)"], [0.8, "Fairly sure (80%)"]];
+const MOST_LINES = 200;
+
+function Inspection({ asset, layout, parts }) {
+  const [target, setTarget] = useState(parts[0][0]);
+  const states = layout.nodes[target].states.map((state) =>
+    [state, `${state} (believed: ${chance(asset.nodes[target]?.[state])})`]);
+  return html`
+    <${Panel} title="Inspection result">
+      <p class="lead">The twin weighs a finding with its readings.</p>
+      <${ActionForm} asset=${asset} fixed=${{ kind: "inspection" }} submit="Record inspection">
+        <${Field} label="Looked for"><${Select} name="target" options=${parts} value=${target} onChange=${setTarget} /><//>
+        <div class="pair">
+          <${Field} label="Found"><${Select} key=${target} name="state" options=${states} /><//>
+          <${Field} label="Confidence"><${Select} name="confidence" options=${CONFIDENCES} /><//>
+        </div>
+      <//>
+    <//>`;
+}
+
+function Inhibits({ asset, layout }) {
+  const { look } = useActing();
+  const [asking, setAsking] = useState(null);
+  const targets = inhibitable(layout);
+  const standing = targets.filter(([name]) =>
+    asset.barriers[name]?.state === "inhibited" || asset.sensors[name]?.health === "inhibited");
+  return html`
+    <${Panel} title="Inhibit">
+      <p class="lead">The twin stops relying on a sensor or barrier. The plant is not touched.</p>
+      <${ActionForm} asset=${asset} fixed=${{ kind: "inhibit" }} submit="Record inhibit">
+        <${Field} label="Barrier or sensor"><${Select} name="target" options=${targets} /><//>
+        <${Field} label="For"><${Select} name="duration_s" options=${[...DURATIONS, ["", "Until restored"]]} /><//>
+      <//>
+      <ul class="changes">
+        ${standing.map(([target, label]) => html`
+          <li key=${target}>
+            <span><span class="chip unknown">Inhibited</span> ${label}</span>
+            <button class=${look} onClick=${() => setAsking({ target, label })}>Restore…</button>
+          </li>`)}
+      </ul>
+      ${asking && html`<${ActionDialog} asset=${asset} kind="restore" ...${asking} onClose=${() => setAsking(null)} />`}
+    <//>`;
+}
+
+function AuditTrail({ asset, layout }) {
+  const { frame, notice } = useRoom();
+  const [scope, setScope] = useState(null);
+  const { data: lines, error } = useLoad(
+    () => get("/audit", { asset: scope, start: iso(0), limit: MOST_LINES }),
+    [scope],
+    { everyS: 10, trigger: [notice, frame.assets.map((other) => other.pending.length)] },
+  );
+  const assets = new Map(frame.assets.map((other) => [keyOf(other), other.label]));
+  const parts = new Map([...labelled(layout.nodes), ...inhibitable(layout)]);
+  const alarms = new Map(asset.alarms.map((alarm) => [alarm.alarm, alarm.label]));
+  const subject = (line) => [
+    (isForAlarm(line) ? alarms : parts).get(line.target) ?? line.target,
+    line.state && `found ${line.state}`,
+    line.until && `until ${stamp(seconds(line.until))}`,
+  ].filter(Boolean).join(", ");
+  const scopes = html`
+    <${Segments} label="Scope" options=${[[null, "All assets"], [keyOf(asset), "This asset"]]}
+      value=${scope} onChange=${setScope} />`;
+  return html`
+    <${Panel} title="Audit trail" kind="audit" tools=${scopes}>
+      ${!lines ? html`<${Waiting} error=${error} />` : !lines.length ? html`<${Empty}>No action has been recorded.<//>` : html`
+        <div class="scroll"><table>
+          <thead><tr><th>When</th><th>Who</th><th>Asset</th><th>Action</th><th>On</th><th>Why</th></tr></thead>
+          <tbody>${lines.map((line) => html`
+            <tr>
+              <td>${fullStamp(seconds(line.time))}</td>
+              <td>${line.who}</td>
+              <td>${assets.get(keyOf(line)) ?? keyOf(line)}</td>
+              <td>${ACTION_NAMES[line.kind]} ${line.pending && html`<span class="chip pending">Pending</span>`}</td>
+              <td class="prose">${subject(line)}</td>
+              <td class="prose">${line.why}</td>
+            </tr>`)}
+          </tbody>
+        </table></div>
+        ${lines.length === MOST_LINES && html`<footer>These are the latest ${MOST_LINES}. The API gives the rest.</footer>`}`}
+    <//>`;
+}
+
+export function Records({ asset, layout }) {
+  const parts = labelled(layout.nodes, (node) => node.persistent && !node.commanded);
+  return html`
+    <${AssetBar} asset=${asset} view="records" />
+    <div class="forms">
+      ${parts.length > 0 && html`
+        <${Inspection} asset=${asset} layout=${layout} parts=${parts} />
+        <${Panel} title="Repair">
+          <p class="lead">The twin takes the fault as gone, until readings say otherwise.</p>
+          <${ActionForm} asset=${asset} fixed=${{ kind: "repair" }} submit="Record repair">
+            <${Field} label="Put right"><${Select} name="target" options=${parts} /><//>
+          <//>
+        <//>`}
+      <${Inhibits} asset=${asset} layout=${layout} />
+    </div>
+    <${AuditTrail} asset=${asset} layout=${layout} />`;
+}
