@@ -1,0 +1,83 @@
+"""When each sensor could be relied on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from nuitwin.config.plant import AssetConfig
+from nuitwin.report.responses import Episode, standing
+from nuitwin.report.spans import NOTHING, Spans
+from nuitwin.store import StoreReader
+from nuitwin.times import SECOND_US
+
+_FINE_UP_TO_S = 3 * 3600
+_MINUTES_UP_TO_S = 45 * 86_400
+_SENSORS_AT_ONCE = 50
+
+
+@dataclass(frozen=True)
+class SensorCoverage:
+    name: str
+    label: str
+    reporting: Spans
+    usable: Spans  # Reporting, with no maintenance alarm and no inhibit.
+    share: float
+    silent_s: float
+    faulty_s: float
+    inhibited_s: float
+    longest_outage_s: float
+    at_end: str  # Why it is unusable at the end of the period, or empty.
+
+
+def resolution_s(period_s: float) -> int:
+    """Long periods are read from the store's rollups, so that a month takes seconds."""
+    return 1 if period_s <= _FINE_UP_TO_S else 60 if period_s <= _MINUTES_UP_TO_S else 1200
+
+
+def sensor_coverage(
+    reader: StoreReader,
+    asset: AssetConfig,
+    period: Spans,
+    alarms: Sequence[Episode],
+    inhibits: Mapping[str, Spans],
+) -> list[SensorCoverage]:
+    ((start_us, end_us),) = period
+    step_us = resolution_s(period.total_s) * SECOND_US
+    lead_us = round(max(sensor.silent_after_s for sensor in asset.sensors.values()) * SECOND_US)
+    first_us = (start_us - lead_us) // step_us * step_us
+    buckets = -(-(end_us - first_us) // step_us)
+    names, found = list(asset.sensors), []
+    for at in range(0, len(names), _SENSORS_AT_ONCE):
+        some = names[at : at + _SENSORS_AT_ONCE]
+        heard = reader.trends(
+            asset.key, "sensor", some, first_us + 1, first_us + buckets * step_us, buckets
+        )
+        for name in some:
+            sensor, reporting = asset.sensors[name], NOTHING
+            if name in heard:
+                # A reading counts from the start of its bucket until the twin would call it stale.
+                times, hold_us = heard[name].time_us, round(sensor.silent_after_s * SECOND_US)
+                opens = (times - 1) // step_us * step_us
+                # Nor is a sensor missing before its first report can be due.
+                if 0 < opens[0] - start_us <= hold_us:
+                    opens[0] = start_us
+                reporting = Spans.between(opens, times + hold_us) & period
+            inhibited = inhibits.get(name, NOTHING) & period
+            silent = period - reporting - inhibited
+            faulty = (standing(alarms, f"sensor:{name}", end_us) & reporting) - inhibited
+            usable = reporting - faulty - inhibited
+            reasons = {"inhibited": inhibited, "silent or failed": silent, "faulty": faulty}
+            found.append(
+                SensorCoverage(
+                    name,
+                    sensor.label,
+                    reporting,
+                    usable,
+                    usable.total_s / period.total_s,
+                    silent.total_s,
+                    faulty.total_s,
+                    inhibited.total_s,
+                    (period - usable).longest_s,
+                    next((why for why, when in reasons.items() if end_us in when.ends), ""),
+                )
+            )
+    return found
