@@ -67,7 +67,13 @@ class Backend(Protocol):
         """Where the accounts are kept, unless the config names a file."""
 
     def now_us(self) -> int:
-        """Return the clock that slices close by."""
+        """Return the server's time."""
+
+    def lead_us(self, key: AssetKey) -> int:
+        """Return how far an asset's clock was ahead of the server's when last set, or else 0.
+
+        A recording, a fast simulation or a gateway with a wrong clock is then not taken as stale.
+        """
 
     def status(self, key: AssetKey) -> Status:
         """Return an asset's latest status. It is polled once a second while a page is open."""
