@@ -1,5 +1,6 @@
 """``nuitwin user``: the control room's accounts."""
 
+import codecs
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -100,7 +101,9 @@ def _find(path: Path, name: str) -> Account:
 def _ask_password() -> str:
     if sys.stdin.isatty():
         return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+    piped = sys.stdin.buffer.read(8192)
+    utf16 = piped.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # From PowerShell.
     try:
-        return sys.stdin.buffer.readline(8192).decode("utf-8-sig").rstrip("\r\n")
+        return piped.decode("utf-16" if utf16 else "utf-8-sig").partition("\n")[0].rstrip("\r")
     except UnicodeDecodeError:
         raise InputError("The password on standard input is not UTF-8. Save it so.") from None

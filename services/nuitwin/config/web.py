@@ -1,11 +1,12 @@
 """The control room page and who may use it."""
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from nuitwin.config.plant import AssetConfig, Name, Positive
+from nuitwin.config.plant import AssetConfig, Name, Positive, require_known
 from nuitwin.config.section import ConfigPath, Section
 
 Band = Literal["broadly_acceptable", "alarp", "intolerable"]
@@ -45,6 +46,12 @@ class Tolerability(Section):
     present: Limits = Limits(alarp=0.05, intolerable=0.5)  # For "is it so now?".
     per_hour: Limits = Limits(alarp=1e-4, intolerable=1e-2)  # For forecasts, by their horizon.
     outputs: dict[Name, Limits] = {}  # For a named output, as it stands.
+
+    def check_outputs(self, assets: Iterable[AssetConfig]) -> None:
+        """Raise ``ValueError`` for a misspelt output, which would keep the default limits."""
+        known = dict.fromkeys(name for asset in assets for name in asset.output_names)
+        for name in self.outputs:
+            require_known("output, for web.tolerability.outputs, called", name, known)
 
     def limits(self, asset: AssetConfig, output: str) -> Limits | None:
         """Return an output's limits, or None for ``unknown_condition``, which is no risk."""

@@ -12,6 +12,7 @@ from nuitwin.web.backend import AssetKey, Backend
 from nuitwin.web.schemas import AssetDetail, AssetSummary, Frame, HealthView
 
 _FRESH_S = 0.5
+_SAME_CLOCK_US = 10 * SECOND_US
 
 
 class Feed:
@@ -27,9 +28,15 @@ class Feed:
             for key, asset in self.assets.items()
         }
         self._lock = threading.Lock()
-        self._submitted: dict[AssetKey, list[Action]] = {key: [] for key in self.assets}
+        # Each action, with the last slice that closed without it.
+        self._submitted: dict[AssetKey, list[tuple[Action, int]]] = {key: [] for key in self.assets}
         self._summaries: list[AssetSummary] = []
         self._expires_s = 0.0
+
+    def lead_us(self, key: AssetKey) -> int:
+        """Return how far an asset's clock is ahead of the server's, or 0 if they all but agree."""
+        lead_us = self.backend.lead_us(key)
+        return lead_us if abs(lead_us) > _SAME_CLOCK_US else 0
 
     def summaries(self) -> list[AssetSummary]:
         """Return every asset, worst first."""
@@ -60,8 +67,9 @@ class Feed:
 
     def submit(self, asset: AssetConfig, action: Action) -> None:
         self.backend.submit(asset.key, action)
+        closed_us = self.backend.status(asset.key).time_us or 0
         with self._lock:
-            self._submitted[asset.key].append(action)
+            self._submitted[asset.key].append((action, closed_us))
             self._expires_s = 0
 
     def close(self) -> None:
@@ -69,8 +77,15 @@ class Feed:
 
     def _summary(self, asset: AssetConfig, status: Status) -> AssetSummary:
         closed_us = status.time_us or 0
-        pending = [action for action in self._submitted[asset.key] if action.time_us > closed_us]
-        self._submitted[asset.key] = pending
+        waiting = [entry for entry in self._submitted[asset.key] if entry[1] >= closed_us]
+        self._submitted[asset.key] = waiting
         allowed_s = asset.slice_s + self.config.service.grace_s + self.config.web.stale_s
-        stale = self.backend.now_us() - closed_us > allowed_s * SECOND_US
-        return views.summarise(asset, status, self._limits[asset.key], stale, pending)
+        clock_us = self.backend.now_us() + self.backend.lead_us(asset.key)
+        return views.summarise(
+            asset,
+            status,
+            self._limits[asset.key],
+            stale=clock_us - closed_us > allowed_s * SECOND_US,
+            lead_us=self.lead_us(asset.key),
+            pending=[action for action, _ in waiting],
+        )

@@ -109,6 +109,8 @@ class AssetSummary(Schema):
     time: Time | None
     """The end of the last closed slice."""
     last_reading: Time | None
+    clock_lead_s: float
+    """How far the readings' clock is ahead of the server's, as in a recording. 0 if under 10 s."""
     data: Literal["live", "waiting", "silent", "stale"]
     """`waiting`: no reading yet. `silent`: contact is lost. `stale`: slices are not closing."""
     mode: str

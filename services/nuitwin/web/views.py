@@ -33,7 +33,9 @@ def summarise(
     asset: AssetConfig,
     status: Status,
     limits: Mapping[str, Limits | None],
+    *,
     stale: bool,
+    lead_us: int,
     pending: Sequence[Action],
 ) -> AssetSummary:
     risk = {}
@@ -54,6 +56,7 @@ def summarise(
         label=asset.label or asset.id,
         time=status.time_us,
         last_reading=status.last_reading_us,
+        clock_lead_s=lead_us / SECOND_US,
         data=_data_state(status, stale),
         mode=status.mode if asset.mode else "",
         band=band,

@@ -58,15 +58,11 @@ def audit_trail(
 ) -> list[ActionView]:
     """Who did what, when and why, newest first. No route changes or removes a line."""
     key = chosen.key if chosen else None
-    closed_us = {(s.site, s.asset): s.time or 0 for s in feed.summaries()}
+    entries = feed.backend.audit_trail(key, period.start_us, period.end_us, limit)
+    pending = {(a.site, a.asset, a.time) for summary in feed.summaries() for a in summary.pending}
     return [
-        view_action(
-            entry.site,
-            entry.asset,
-            entry.action,
-            pending=entry.action.time_us > closed_us.get((entry.site, entry.asset), period.end_us),
-        )
-        for entry in feed.backend.audit_trail(key, period.start_us, period.end_us, limit)
+        view_action(e.site, e.asset, e.action, (e.site, e.asset, e.action.time_us) in pending)
+        for e in entries
     ]
 
 

@@ -1,6 +1,7 @@
 """What has happened: trends, alerts, alarm load and the Asset Integrity Case."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
@@ -11,11 +12,19 @@ from nuitwin.errors import InputError
 from nuitwin.times import SECOND_US
 from nuitwin.web.alarm_load import measure_load
 from nuitwin.web.layout import barrier_probabilities, cause_probabilities
-from nuitwin.web.routes.inputs import ChosenAsset, Limit, TheAsset, TheFeed, ThePeriod, TheStudies
+from nuitwin.web.routes.inputs import (
+    AssetPeriod,
+    ChosenAsset,
+    Limit,
+    TheAsset,
+    TheFeed,
+    ThePeriod,
+    TheStudies,
+)
 from nuitwin.web.schemas import AlarmLoad, AlertView, GivenTime, Headline, MomentView, Span, Trends
 from nuitwin.web.views import view_alert, view_trend
 
-_MOST_COUNTED = 20_000
+_MOST_COUNTED = 5000  # Of each asset.
 _MOST_SENSORS = 64
 _CASE_POLICY = (
     "default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:; "
@@ -30,7 +39,7 @@ router = APIRouter(tags=["History"])
 @router.get("/assets/{site}/{asset}/trends")
 def trends(
     chosen: TheAsset,
-    period: ThePeriod,
+    period: AssetPeriod,
     feed: TheFeed,
     output: Annotated[list[str] | None, Query(description="Repeatable. All by default.")] = None,
     sensor: Annotated[
@@ -54,12 +63,18 @@ def trends(
 
 
 @router.get("/headlines")
-def headlines(period: ThePeriod, feed: TheFeed, buckets: Buckets = 60) -> list[Headline]:
-    """The trend of each asset's headline output."""
+def headlines(
+    feed: TheFeed,
+    last_s: Annotated[int, Query(ge=1, le=366 * 86_400, description="How far back.")] = 3600,
+    buckets: Buckets = 60,
+) -> list[Headline]:
+    """The trend of each asset's headline output, up to now."""
     found = []
     for summary in feed.summaries():
         key, output = (summary.site, summary.asset), summary.headline
-        trend = feed.backend.risk_trends(key, [output], period.start_us, period.end_us, buckets)
+        end_us = feed.backend.now_us() + feed.lead_us(key)
+        start_us = end_us - last_s * SECOND_US
+        trend = feed.backend.risk_trends(key, [output], start_us, end_us, buckets)
         view = view_trend(trend[output]) if output in trend else None
         found.append(Headline(site=summary.site, asset=summary.asset, output=output, trend=view))
     return found
@@ -103,15 +118,16 @@ def alarm_load(feed: TheFeed, hours: Annotated[int, Query(ge=1, le=744)] = 12) -
     """Alarms raised on all assets in each ten minutes, against EEMUA 191."""
     end_us = feed.backend.now_us()
     start_us = end_us - hours * 3600 * SECOND_US
-    alerts = feed.backend.alerts(None, start_us, end_us, _MOST_COUNTED)
-    first_us = min((s[0] for key in feed.assets if (s := feed.backend.span(key))), default=end_us)
-    return measure_load(
-        [view_alert(feed.assets.get((a.site, a.asset)), a) for a in alerts],
-        start_us,
-        end_us,
-        watched_us=end_us - max(first_us, start_us),
-        complete=len(alerts) < _MOST_COUNTED,
-    )
+    alerts: list[AlertView] = []
+    first_us, complete = end_us, True
+    for key, asset in feed.assets.items():
+        lead_us = feed.lead_us(key)  # The operator works by the server's clock.
+        found = feed.backend.alerts(key, start_us + lead_us, end_us + lead_us, _MOST_COUNTED)
+        alerts += [view_alert(asset, replace(a, time_us=a.time_us - lead_us)) for a in found]
+        complete = complete and len(found) < _MOST_COUNTED
+        if span := feed.backend.span(key):
+            first_us = min(first_us, span[0] - lead_us)
+    return measure_load(alerts, start_us, end_us, end_us - max(first_us, start_us), complete)
 
 
 @router.get("/integrity-case", response_class=HTMLResponse)

@@ -73,20 +73,33 @@ class Period:
     end_us: int
 
 
-async def _period(
-    feed: TheFeed,
-    start: Annotated[GivenTime | None, Query(description="A day before `end` by default.")] = None,
-    end: Annotated[GivenTime | None, Query(description="Now by default.")] = None,
-) -> Period:
-    end = feed.backend.now_us() if end is None else end
-    start = max(end - 86_400 * SECOND_US, 0) if start is None else start
-    if start >= end:
-        raise InputError("The period's start must be before its end.")
-    return Period(start, end)
-
-
 Operator = Annotated[User, Depends(_operator)]
 TheAsset = Annotated[AssetConfig, Depends(_asset)]
 ChosenAsset = Annotated[AssetConfig | None, Depends(_chosen_asset)]
-ThePeriod = Annotated[Period, Depends(_period)]
+_Start = Annotated[GivenTime | None, Query(description="A day before `end` by default.")]
+_End = Annotated[GivenTime | None, Query(description="Now by default.")]
+
+
+def _period(start_us: int | None, end_us: int | None, clocks_us: list[int]) -> Period:
+    """Fill in a period's missing ends, so that it holds the last day of every clock."""
+    if start_us is None:
+        start_us = max((min(clocks_us) if end_us is None else end_us) - 86_400 * SECOND_US, 0)
+    if end_us is None:
+        end_us = max(clocks_us)
+    if start_us >= end_us:
+        raise InputError("The period's start must be before its end.")
+    return Period(start_us, end_us)
+
+
+def _of_asset(feed: TheFeed, chosen: TheAsset, start: _Start = None, end: _End = None) -> Period:
+    return _period(start, end, [feed.backend.now_us() + feed.lead_us(chosen.key)])
+
+
+def _of_plant(feed: TheFeed, start: _Start = None, end: _End = None) -> Period:
+    now_us = feed.backend.now_us()
+    return _period(start, end, [now_us, *(now_us + feed.lead_us(key) for key in feed.assets)])
+
+
+AssetPeriod = Annotated[Period, Depends(_of_asset)]
+ThePeriod = Annotated[Period, Depends(_of_plant)]
 Limit = Annotated[int, Query(ge=1, le=10_000, description="The most rows to return.")]

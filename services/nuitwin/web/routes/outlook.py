@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from nuitwin.web.routes.inputs import TheAsset, ThePeriod, TheStudies
+from nuitwin.web.routes.inputs import AssetPeriod, TheAsset, TheStudies
 from nuitwin.web.schemas import MAX_HORIZON_S, HindsightView, OutlookView, WhatIfRequest
 
 router = APIRouter(prefix="/assets/{site}/{asset}", tags=["Outlook"])
@@ -28,7 +28,7 @@ def what_if(chosen: TheAsset, asked: WhatIfRequest, studies: TheStudies) -> Outl
 
 @router.get("/hindsight")
 def hindsight(
-    chosen: TheAsset, output: str, period: ThePeriod, studies: TheStudies
+    chosen: TheAsset, output: str, period: AssetPeriod, studies: TheStudies
 ) -> HindsightView:
     """When an output's condition began, judged with all of the period's readings."""
     return studies.hindsight(chosen, output, period.start_us, period.end_us)

@@ -74,6 +74,9 @@ export const words = (name) => name.charAt(0).toUpperCase() + name.slice(1).repl
 export const plural = (amount, noun) => `${amount} ${noun}${amount === 1 ? "" : "s"}`;
 export const keyOf = (item) => `${item.site}/${item.asset}`;
 
+// An asset's times follow its readings, whose clock may not be the server's.
+export const timeAt = (asset, now) => now + asset.clock_lead_s;
+
 export function bandOf(probability, limits) {
   if (!limits || probability == null) return null;
   if (probability >= limits.intolerable) return "intolerable";

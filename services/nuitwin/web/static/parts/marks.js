@@ -1,7 +1,7 @@
 // The small symbols. Each says its meaning in shape and words as well as in colour.
 
 import { html } from "../vendor/preact-htm.js";
-import { BANDS, RANKS, bandOf, chance, duration, seconds } from "../lib/format.js";
+import { BANDS, RANKS, bandOf, chance, duration, seconds, timeAt } from "../lib/format.js";
 
 const SHAPES = {
   high: "M1.5 1.5h17v17h-17z",
@@ -50,11 +50,14 @@ export const GaugeKey = () =>
 
 export function DataAge({ asset, now, lost }) {
   if (asset.data === "waiting") return html`<span class="age bad">No readings yet</span>`;
-  const since = (time) => duration(now - seconds(time));
+  const since = (time) => duration(timeAt(asset, now) - seconds(time));
   if (lost || asset.data === "stale") return html`<span class="age bad">Stale for ${since(asset.time)}</span>`;
   const age = asset.last_reading ? since(asset.last_reading) : "unknown";
   if (asset.data === "silent") return html`<span class="age bad">Contact lost · data ${age} old</span>`;
-  return html`<span class="age">Data ${age} old</span>`;
+  if (!asset.clock_lead_s) return html`<span class="age">Data ${age} old</span>`;
+  const skew = `${duration(Math.abs(asset.clock_lead_s))} ${asset.clock_lead_s > 0 ? "ahead" : "behind"}`;
+  return html`
+    <span class="age bad" title="A recording, a backlog or a wrong clock at the site">Data stamped ${skew}</span>`;
 }
 
 export function Spark({ trend, limits, start, end }) {

@@ -3,7 +3,7 @@
 import { html, useState } from "../vendor/preact-htm.js";
 import { alarmSignature, isOnShow, listAlarms, needsAcknowledging } from "../lib/alarms.js";
 import { assetPath, get } from "../lib/api.js";
-import { ALARM_STATES, clock, duration, keyOf, seconds, stamp, words } from "../lib/format.js";
+import { ALARM_STATES, clock, duration, keyOf, seconds, stamp, timeAt, words } from "../lib/format.js";
 import { go, link, useLoad } from "../lib/hooks.js";
 import { useRoom } from "../lib/live.js";
 import { ACTION_NAMES, Acknowledge, ActionDialog, useActing } from "../parts/acting.js";
@@ -28,7 +28,7 @@ function stateNote(alarm, now) {
   if (alarm.state === "shelved") return `Until ${stamp(seconds(alarm.shelved_until))} · ${condition}`;
   if (alarm.state === "out_of_service") return condition;
   if (!alarm.escalates_at) return "";
-  const leftS = seconds(alarm.escalates_at) - now;
+  const leftS = seconds(alarm.escalates_at) - timeAt(alarm.owner, now);
   return leftS > 0 ? `Escalates in ${duration(leftS)}` : "Escalated";
 }
 
@@ -46,7 +46,7 @@ function AlarmList({ alarms, selected }) {
             <td>${alarm.owner.label}</td>
             <td>${ALARM_STATES[alarm.state]}<small>${stateNote(alarm, now)}</small></td>
             <td>${alarm.since && clock(seconds(alarm.since))}
-              <small>${alarm.since && `${duration(now - seconds(alarm.since))} ago`}</small></td>
+              <small>${alarm.since && `${duration(timeAt(alarm.owner, now) - seconds(alarm.since))} ago`}</small></td>
             <td class="number">${needsAcknowledging(alarm) && html`<${Acknowledge} alarm=${alarm} />`}</td>
           </tr>`;
       })}</tbody>

@@ -3,7 +3,7 @@
 import { html, useState } from "../vendor/preact-htm.js";
 import { alarmSignature } from "../lib/alarms.js";
 import { assetPath, get } from "../lib/api.js";
-import { duration, iso, keyOf, words } from "../lib/format.js";
+import { duration, iso, keyOf, timeAt, words } from "../lib/format.js";
 import { go, useLoad } from "../lib/hooks.js";
 import { useRoom } from "../lib/live.js";
 import { ACTION_NAMES } from "../parts/acting.js";
@@ -36,7 +36,7 @@ export const outlookSignature = (asset) =>
   [Object.values(asset.risk).map((risk) => risk.band), asset.inhibited, asset.pending.length];
 
 function LiveTrends({ asset, layout, choice, windowS }) {
-  const { now } = useRoom();
+  const now = timeAt(asset, useRoom().now);
   const { output, plotted, setOutput } = choice;
   const [key, path] = [keyOf(asset), assetPath(keyOf(asset))];
   const horizonS = Math.min(windowS / 3, 7 * 86400);
@@ -71,7 +71,7 @@ function LiveTrends({ asset, layout, choice, windowS }) {
 }
 
 export function Asset({ asset, layout, route }) {
-  const { now } = useRoom();
+  const now = timeAt(asset, useRoom().now);
   const fitting = WINDOWS.find(([spanS]) => spanS >= FEWEST_SLICES * layout.slice_s) ?? WINDOWS.at(-1);
   const [windowS, setWindow] = useState(fitting[0]);
   const evidenceFor = (output) =>

@@ -3,7 +3,7 @@
 import { html, useState } from "../vendor/preact-htm.js";
 import { isOnShow, listAlarms } from "../lib/alarms.js";
 import { get } from "../lib/api.js";
-import { ALARM_STATES, BANDS, chance, duration, iso, keyOf, seconds, words } from "../lib/format.js";
+import { ALARM_STATES, BANDS, chance, duration, keyOf, seconds, timeAt, words } from "../lib/format.js";
 import { go, link, useLoad } from "../lib/hooks.js";
 import { useRoom } from "../lib/live.js";
 import { Panel, Segments, Select } from "../parts/controls.js";
@@ -51,7 +51,7 @@ function Card({ asset, spark }) {
           <li key=${alarm.key}>
             <${Priority} ...${alarm} />
             <a href=${link("alarms", { ...address, alarm: alarm.alarm })}>${alarm.label}</a>
-            <span class="soft">${ALARM_STATES[alarm.state]} for ${duration(now - seconds(alarm.since))}</span>
+            <span class="soft">${ALARM_STATES[alarm.state]} for ${duration(timeAt(asset, now) - seconds(alarm.since))}</span>
           </li>`)}
         ${alarms.length > MOST_ALARMS && html`
           <li><a href=${link("alarms")}>and ${alarms.length - MOST_ALARMS} more</a></li>`}
@@ -110,7 +110,7 @@ export function Overview() {
   const assets = frame.assets.filter((asset) => !site || asset.site === site);
   const few = frame.assets.length <= MOST_CARDS;
   const { data: headlines } = useLoad(
-    () => get("/headlines", { start: iso(now - periodS), buckets: few ? 720 : 60 }),
+    () => get("/headlines", { last_s: periodS, buckets: few ? 720 : 60 }),
     [periodS],
     { everyS: few ? 4 : 30, trigger: frame.assets.map((asset) => asset.headline).sort() },
   );
@@ -124,8 +124,9 @@ export function Overview() {
       low: [...past.low, risk.probability],
       high: [...past.high, risk.probability],
     };
-    const start = Math.min(trend ? trend.time_s[0] : now, now - SHORTEST_S);
-    return { trend: trend || null, limits: risk?.limits, start, end: now };
+    const end = timeAt(asset, now);
+    const start = Math.min(trend ? trend.time_s[0] : end, end - SHORTEST_S);
+    return { trend: trend || null, limits: risk?.limits, start, end };
   }
 
   const cards = assets.length <= MOST_CARDS ? assets : [];

@@ -2,8 +2,8 @@
 
 import { html, useState } from "../vendor/preact-htm.js";
 import { isForAlarm } from "../lib/alarms.js";
-import { get } from "../lib/api.js";
-import { chance, fullStamp, iso, keyOf, seconds, stamp } from "../lib/format.js";
+import { get, query } from "../lib/api.js";
+import { chance, fullStamp, iso, keyOf, seconds, stamp, timeAt } from "../lib/format.js";
 import { useLoad } from "../lib/hooks.js";
 import { useRoom } from "../lib/live.js";
 import { ACTION_NAMES, ActionDialog, ActionForm, DURATIONS, useActing } from "../parts/acting.js";
@@ -12,6 +12,7 @@ import { AssetBar } from "./asset.js";
 import { inhibitable } from "./whatif.js";
 
 const CONFIDENCES = [[0.95, "Sure (95%)"], [0.99, "Very sure (99%)"], [0.8, "Fairly sure (80%)"]];
+const CASE_PERIODS = [[86400, "Last 24 h"], [604800, "Last 7 days"], [2592000, "Last 30 days"], [1e10, "Whole record"]];
 const MOST_LINES = 200;
 
 function Inspection({ asset, layout, parts }) {
@@ -94,10 +95,20 @@ function AuditTrail({ asset, layout }) {
     <//>`;
 }
 
+function IntegrityCase({ asset }) {
+  const { now } = useRoom();
+  const [spanS, setSpan] = useState(CASE_PERIODS[2][0]);
+  const start = iso(Math.max(0, timeAt(asset, now) - spanS));
+  return html`
+    <${Select} label="Period of the case" options=${CASE_PERIODS} value=${spanS} onChange=${setSpan} />
+    <a class="button" target="_blank" href="/api/v1/integrity-case${query({ start })}"
+      title="A printable report on every asset">Open the Asset Integrity Case</a>`;
+}
+
 export function Records({ asset, layout }) {
   const parts = labelled(layout.nodes, (node) => node.persistent && !node.commanded);
   return html`
-    <${AssetBar} asset=${asset} view="records" />
+    <${AssetBar} asset=${asset} view="records"><${IntegrityCase} asset=${asset} /><//>
     <div class="forms">
       ${parts.length > 0 && html`
         <${Inspection} asset=${asset} layout=${layout} parts=${parts} />

@@ -1,0 +1,81 @@
+"""Bands, thinning and alarm load: the sums behind the page."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nuitwin.config.file import parse_config
+from nuitwin.errors import InputError
+from nuitwin.twin import Event
+from nuitwin.web.alarm_load import measure_load
+from nuitwin.web.thinning import Buckets
+from tests.support.twins import at
+
+
+def limits(output, text=""):
+    config = parse_config(text)
+    return config.web.tolerability.limits(config.assets[0], output)
+
+
+def test_each_band_begins_at_its_limit():
+    bands = [limits("fire").band(p) for p in (0.0499, 0.05, 0.4999, 0.5)]
+    assert bands == ["broadly_acceptable", "alarp", "alarp", "intolerable"]
+
+
+def test_forecast_is_judged_over_its_own_horizon():
+    assert limits("fire_next_1h").intolerable == pytest.approx(0.01)
+    assert limits("escalation_next_24h").intolerable == pytest.approx(1 - 0.99**24)
+
+
+def test_config_sets_the_limits_of_one_output():
+    text = "[web.tolerability.outputs]\nfire = { alarp = 1e-6, intolerable = 1e-3 }"
+    assert limits("fire", text).band(1e-5) == "alarp"
+    assert limits("gas_release", text).band(1e-5) == "broadly_acceptable"
+
+
+@pytest.mark.parametrize(
+    ("line", "told"),
+    [
+        ("fire = { alarp = 0.5, intolerable = 0.1 }", "must not be above"),
+        ("fier = { alarp = 0.1, intolerable = 0.5 }", 'Did you mean "fire"'),
+    ],
+)
+def test_limits_that_make_no_sense_are_refused(line, told):
+    with pytest.raises(InputError, match=told):
+        parse_config(f"[web.tolerability.outputs]\n{line}")
+
+
+@given(
+    st.lists(st.tuples(st.integers(1, 10**7), st.floats(-1e6, 1e6)), min_size=1, max_size=60),
+    st.integers(1, 20),
+)
+def test_every_sample_lies_within_its_bucket_however_far_they_widen(samples, capacity):
+    buckets = Buckets(series=1, capacity=capacity, start_us=0, width_us=10)
+    for time_us, value in samples:
+        buckets.widen_to(time_us)
+        buckets.add(np.array([time_us]), np.array([0]), np.array([value]))
+    trend = buckets.trend(0)
+    times, values = np.array(samples).T
+    holder = np.searchsorted(trend.time_us, times)
+    assert len(trend.time_us) <= capacity + 1
+    assert trend.low.tolist() == [values[holder == k].min() for k in range(len(trend.low))]
+    assert trend.high.tolist() == [values[holder == k].max() for k in range(len(trend.high))]
+
+
+def alert(time_s, event=Event.RAISED):
+    return SimpleNamespace(site="s", asset="a", label="Fire", event=event, time=at(time_s))
+
+
+def test_flood_is_seen_even_when_it_straddles_two_periods():
+    alerts = [alert(time_s) for time_s in range(545, 665, 10)] + [alert(700, Event.CLEARED)]
+    load = measure_load(alerts, at(0), at(3600), at(3600) - at(0), complete=True)
+    assert load.counts == [6, 6, 0, 0, 0, 0]
+    assert (load.total, load.peak_in_10_min, load.mean_per_10_min) == (12, 12, 2)
+
+
+def test_mean_load_is_over_the_time_watched():
+    load = measure_load([alert(3000), alert(3500)], at(0), at(3600), at(1200) - at(0), True)
+    assert load.mean_per_10_min == 1
