@@ -27,6 +27,8 @@ class Parameter:
     def score(self, entry: float | str) -> float:
         """Return a number as it is, or the score of a condition class."""
         if not isinstance(entry, str):
+            if entry < 0:
+                raise ModelError(f"{entry:g} is not a score of {self.name}. Give 0 or more.")
             return entry
         for name, score in self.scale.items():
             if name.casefold() == entry.strip().casefold():
@@ -43,6 +45,7 @@ class Assessment:
     ratings: Floats | None = None  # (components, 3): FMEA occurrence, severity and detection
     justifications: Mapping[str, str] = field(default_factory=dict)
     unscored: tuple[str, ...] = ()  # Parameters of the scheme that no component has a score for.
+    caveat: str = ""
 
     def off_scale(self) -> dict[str, int]:
         """Count, for each parameter with a scale, the scores that no class of it carries."""

@@ -1,0 +1,25 @@
+"""Fault trees, event trees and bow-ties: exact probabilities, cut sets and importance."""
+
+from nuitwin_models.studies.fault_trees.analysis import Analysis, Importance, outcome_probabilities
+from nuitwin_models.studies.fault_trees.cut_sets import CutSet, CutSets
+from nuitwin_models.studies.fault_trees.diagram import LimitError, Limits
+from nuitwin_models.studies.fault_trees.files import load_fault_tree
+from nuitwin_models.studies.fault_trees.networks import network_document, outcome_node
+from nuitwin_models.studies.fault_trees.tree import Branch, EventTree, FaultTree, Formula
+
+__all__ = [
+    "Analysis",
+    "Branch",
+    "CutSet",
+    "CutSets",
+    "EventTree",
+    "FaultTree",
+    "Formula",
+    "Importance",
+    "LimitError",
+    "Limits",
+    "load_fault_tree",
+    "network_document",
+    "outcome_node",
+    "outcome_probabilities",
+]

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AliasChoices, Field, model_validator
 
 from nuitwin_models.errors import ModelError
+from nuitwin_models.studies.documents import Entry
 from nuitwin_models.studies.fault_trees.mef_expressions import (
     exponential,
     periodic_test,
@@ -26,11 +27,7 @@ Positive = Annotated[float, Field(gt=0)]
 _MAX_BRANCHES = 4096
 
 
-class _Entry(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
-
-
-class _Event(_Entry):
+class _Event(Entry):
     label: str = ""
     basis: str = ""
     probability: Probability | None = None
@@ -61,7 +58,7 @@ class _Event(_Entry):
         return exponential(self.rate_per_h, time_h)
 
 
-class _Gate(_Entry):
+class _Gate(Entry):
     label: str = ""
     basis: str = ""
     all_of: list[str] | None = Field(default=None, alias="and")
@@ -91,20 +88,20 @@ class _Gate(_Entry):
         return Formula(operator, tuple(lists[operator] or ()), self.at_least or 0)
 
 
-class _Outcome(_Entry):
+class _Outcome(Entry):
     name: str
     label: str = ""
     fails: list[str] = []
     works: list[str] = []
 
 
-class _EventTree(_Entry):
+class _EventTree(Entry):
     initiator: str | None = None
     barriers: list[str] = Field(min_length=1, max_length=100)
     outcomes: list[_Outcome] = Field(min_length=1)
 
 
-class TreeFile(_Entry):
+class TreeFile(Entry):
     title: str = ""
     source: str = ""
     caveat: str = ""
