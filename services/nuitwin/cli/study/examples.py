@@ -1,14 +1,16 @@
 """``nuitwin study example``, and bundled names in place of files."""
 
 import sys
+from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from nuitwin.cli.study.output import print_table
+from nuitwin.cli.study.output import print_table, warn
 from nuitwin.errors import InputError
+from nuitwin.sources.tables import Table, read_table
 from nuitwin_models.studies.examples import example_path, examples, title_of
 
 
@@ -24,6 +26,14 @@ def locate(path: Path) -> Path:
     close = get_close_matches(path.name, bundled, n=1)
     cure = f'Did you mean "{close[0]}"?' if close else "`nuitwin study example` lists them."
     raise InputError(f"{path}: there is no such file or bundled example. {cure}")
+
+
+def open_table(path: Path, columns: Sequence[str] = ()) -> Table:
+    """Read a study's table, and say what the reader assumed or left out."""
+    table = read_table(path, columns)
+    for note in table.notes:
+        warn(note)
+    return table
 
 
 def example(
