@@ -98,6 +98,11 @@ class WebhookConfig(Destination):
     min_priority: Literal["low", "medium", "high"] = "low"
     every_s: Annotated[float, Field(gt=0, le=86_400)] = 60  # Of a heartbeat or Alertmanager.
 
+    @property
+    def priorities(self) -> tuple[str, ...]:
+        ranks = ("low", "medium", "high")
+        return ranks[ranks.index(self.min_priority) :]
+
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Self:
         if self.second_line and self.kind != "alerts":

@@ -4,7 +4,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Iterator
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from nuitwin.config import Config
 from nuitwin.errors import InputError
@@ -13,6 +13,9 @@ from nuitwin.sinks.signing import Signer, default_secret
 from nuitwin.sinks.webhooks import Heartbeat, Pulse, WebhookCourier
 from nuitwin.sinks.worker import Worker
 from nuitwin.store import Store
+
+if TYPE_CHECKING:
+    from nuitwin.sinks.influx import InfluxWriter
 
 _FAREWELL_S = 5.0
 
@@ -23,7 +26,13 @@ class Sinks:
     """Make it before any alert is announced. Leaving it gives each sink a moment to finish."""
 
     def __init__(self, config: Config, store: Store, pulse: Pulse) -> None:
-        self.workers = list(_workers(config, store, pulse))
+        self.workers = list(_couriers(config, store, pulse))
+        self.influx: InfluxWriter | None = None
+        if config.influx:
+            from nuitwin.sinks import influx  # Its client is slow to import.
+
+            self.influx = influx.InfluxWriter(config.influx, store.unsent, store.folder)
+            self.workers.append(self.influx)
         names = Counter(worker.name for worker in self.workers)
         if repeated := [name for name, count in names.items() if count > 1]:
             raise InputError(f'Two webhooks are named "{repeated[0]}". Rename one.')
@@ -54,7 +63,7 @@ class Sinks:
                 raise RuntimeError(f"The thread for {worker.name} has died.") from worker.crash
 
 
-def _workers(config: Config, store: Store, pulse: Pulse) -> Iterator[Worker]:
+def _couriers(config: Config, store: Store, pulse: Pulse) -> Iterator[Worker]:
     counts: Counter[str] = Counter()
     for webhook in config.webhooks:
         counts[webhook.kind] += 1
@@ -68,7 +77,3 @@ def _workers(config: Config, store: Store, pulse: Pulse) -> Iterator[Worker]:
             yield Heartbeat(name, webhook, pulse, Signer(secret))
         else:
             yield WebhookCourier(name, webhook, store.outbox, Signer(secret))
-    if config.influx:
-        from nuitwin.sinks.influx import InfluxWriter  # Its client is slow to import.
-
-        yield InfluxWriter(config.influx, store.unsent, store.folder)

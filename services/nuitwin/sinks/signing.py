@@ -22,7 +22,11 @@ log = logging.getLogger(__name__)
 
 
 class Signer:
-    def __init__(self, secret: Secret) -> None:
+    def __init__(self, secret: Secret | None) -> None:
+        """With no secret it signs with a key that nobody else has, so nobody can verify."""
+        if secret is None:
+            self._webhook = Webhook(secrets.token_bytes(32))
+            return
         text, place = secret.reveal().strip(), secret.env or secret.file
         cure = "Write whsec_ and then the output of `openssl rand -base64 32`."
         try:

@@ -6,7 +6,7 @@ import uuid
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping
-from typing import Any, get_args
+from typing import Any
 
 from nuitwin.config.service import WebhookConfig
 from nuitwin.sinks.http import Endpoint
@@ -14,7 +14,6 @@ from nuitwin.sinks.signing import Signer
 from nuitwin.sinks.worker import DeliveryError, Worker
 from nuitwin.store.outbox import Letter, Outbox, Subscription
 from nuitwin.times import format_time
-from nuitwin.twin.results import Priority
 
 Pulse = Callable[[], Mapping[str, Any] | None]
 """Gives what a heartbeat says of the twin, or None while the twin is not working."""
@@ -24,8 +23,7 @@ class Courier(Worker):
     """Delivers each alert at least once, and those of one alarm in order."""
 
     def __init__(self, name: str, config: WebhookConfig, url: str, outbox: Outbox) -> None:
-        ranks = get_args(Priority)
-        self.priorities = ranks[ranks.index(config.min_priority) :]
+        self.priorities = config.priorities
         subscription = Subscription(name, self.priorities, config.second_line)
         self.config, self.endpoint, self.outbox = config, Endpoint(config, url), outbox
         super().__init__(name, self.endpoint.origin, subscription.arrived)

@@ -43,6 +43,10 @@ class Outbox:
     def subscribe(self, subscription: Subscription) -> None:
         self._subscriptions.append(subscription)
 
+    @property
+    def receivers(self) -> list[str]:
+        return [subscription.name for subscription in self._subscriptions]
+
     def announce(self, alerts: Iterable[Alert], *, current: bool = True) -> list[Alert]:
         """Keep alerts and queue them, and return those that had not been announced before."""
         fresh = []

@@ -192,8 +192,15 @@ class Store:
             return row is not None and retention.prune(db, row[0], row[1], keep)
 
     def _place_of(self, alert: Alert) -> tuple[int, int]:
-        place = self._places[alert.site, alert.asset]
-        return place.asset, place.setup
+        if place := self._places.get((alert.site, alert.asset)):
+            return place.asset, place.setup
+        with self.transaction() as db:  # An asset of an earlier run.
+            asset, setup = db.execute(
+                "SELECT asset, max(setups.id) FROM setups JOIN assets ON assets.id = asset"
+                " WHERE site = ? AND name = ?",
+                (alert.site, alert.asset),
+            ).fetchone()
+        return asset, setup
 
     def _enrol(self, db: sqlite3.Connection, twin: "Twin") -> _Place:
         config, network = twin.asset, twin.network

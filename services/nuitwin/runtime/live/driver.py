@@ -68,6 +68,11 @@ class Driver:
     def correcting(self) -> bool:
         return self._correction is not None
 
+    @property
+    def unsettled(self) -> bool:
+        """Whether the history has yet to reflect some of the journal."""
+        return self.correcting or self.stale_us is not None
+
     def resume(self) -> None:
         """Take up from what the ledger holds."""
         with self._lock:

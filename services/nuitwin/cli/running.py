@@ -1,0 +1,53 @@
+"""What the commands that run until they are stopped have in common."""
+
+import logging
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from nuitwin.config.section import Section
+
+_Table = TypeVar("_Table", bound=Section)
+
+
+def overridden(table: _Table, **flags: Any) -> _Table:
+    """Return a config table with the flags that were given laid over it."""
+    return table.model_copy(update={name: v for name, v in flags.items() if v is not None})
+
+
+@contextmanager
+def logging_to_stderr(level: int = logging.INFO) -> Iterator[None]:
+    handler, logger = logging.StreamHandler(sys.stderr), logging.getLogger("nuitwin")
+    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    formatter.converter = time.gmtime
+    handler.setFormatter(formatter)
+    before = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(level)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(before)
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[threading.Event]:
+    """Give an event that SIGINT or SIGTERM sets. A second signal ends the process at once."""
+    stop, numbers = threading.Event(), (signal.SIGINT, signal.SIGTERM)
+
+    def ask_to_stop(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        # Not here: the interrupted thread may hold the event's own lock.
+        threading.Thread(target=stop.set).start()
+
+    before = [signal.signal(number, ask_to_stop) for number in numbers]
+    try:
+        yield stop
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)
