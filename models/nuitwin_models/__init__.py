@@ -1,1 +1,48 @@
-"""Discrete Bayesian networks: model files, exact inference and study methods."""
+"""Discrete Bayesian networks: exact queries, and an exact filter for streams.
+
+>>> network = load_network("generator_set")
+>>> live = Filter(network)
+>>> live.step({"release": "large"})["uncontrolled_release"]["yes"] > 0.9
+True
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from nuitwin_models.errors import ImpossibleEvidenceError, ModelError
+from nuitwin_models.networks.files import load_network
+from nuitwin_models.networks.network import Network
+from nuitwin_models.networks.node import Node
+
+if TYPE_CHECKING:
+    from nuitwin_models.inference.filter import Filter
+    from nuitwin_models.inference.forecast import event_vector, first_passage, forecast_vectors
+    from nuitwin_models.inference.smoothing import smooth
+
+__all__ = [
+    "Filter",
+    "ImpossibleEvidenceError",
+    "ModelError",
+    "Network",
+    "Node",
+    "event_vector",
+    "first_passage",
+    "forecast_vectors",
+    "load_network",
+    "smooth",
+]
+
+_COMPILED = {
+    "Filter": "filter",
+    "event_vector": "forecast",
+    "first_passage": "forecast",
+    "forecast_vectors": "forecast",
+    "smooth": "smoothing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import the compiler only for those who filter."""
+    if name not in _COMPILED:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.inference.{_COMPILED[name]}"), name)

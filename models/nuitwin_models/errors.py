@@ -1,5 +1,24 @@
 """The errors that bad input raises."""
 
+import difflib
+from collections.abc import Iterable
+
+_NAMES_SHOWN = 12
+
 
 class ModelError(ValueError):
     """A model, its evidence or a study's input is wrong. The message names place and cure."""
+
+
+class ImpossibleEvidenceError(ModelError):
+    """The model gives the evidence a probability of zero."""
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest known name, or else lists them."""
+    names = list(known)
+    folded = {option.casefold(): option for option in names}
+    if close := difflib.get_close_matches(str(name).casefold(), folded, n=1):
+        return f'Did you mean "{folded[close[0]]}"?'
+    more = ", ..." if len(names) > _NAMES_SHOWN else "."
+    return f"Choose from {', '.join(names[:_NAMES_SHOWN])}{more}"

@@ -1,0 +1,225 @@
+"""The compiled loops that run a plan. ``program.py`` lays out their arrays.
+
+All frontiers lie in one array, ``work``. Their backward messages, which give the likelihood of all
+later evidence for each entry, lie at the same places in ``back``.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nuitwin_models.inference.compiled import compiled, inlined, summing
+from nuitwin_models.networks.node import Floats
+
+Steps = NDArray[np.void]
+Indices = NDArray[np.uint32]
+Spans = NDArray[np.int64]
+
+STEP = np.dtype(
+    [
+        ("column", np.int64),  # Where the node's likelihood and marginal begin. -1 with no node.
+        ("hidden", np.int64),  # Whether the node is outside the belief.
+        ("source", np.int64),  # Where the frontier before begins. Its shape is (rows, summed).
+        ("target", np.int64),  # Where the frontier after begins. Its shape is (states, rows).
+        ("rows", np.int64),
+        ("summed", np.int64),
+        ("states", np.int64),
+        ("run", np.int64),  # How many rows share one block of the table: (states, summed, run).
+        ("index", np.int64),  # Where its indices begin: one a run, or one an entry with no node.
+    ]
+)
+
+
+@summing
+def total(values: Floats) -> float:
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result
+
+
+@summing
+def dot(left: Floats, right: Floats) -> float:
+    result = 0.0
+    for i in range(len(left)):
+        result += left[i] * right[i]
+    return result
+
+
+@inlined
+def _push(before: Floats, table: Floats, after: Floats, weight: float, summed: int) -> None:
+    run = len(after)
+    for r in range(run):
+        entry = table[r] * before[r * summed]
+        for k in range(1, summed):
+            entry += table[np.uint64(k * run + r)] * before[r * summed + k]
+        after[r] = weight * entry
+
+
+@inlined
+def _pull(before: Floats, table: Floats, after: Floats, weight: float, summed: int) -> None:
+    run = len(after)
+    for r in range(run):
+        message = weight * after[r]
+        for k in range(summed):
+            before[r * summed + k] += table[np.uint64(k * run + r)] * message
+
+
+@compiled
+def forward(steps: Steps, index: Indices, tables: Floats, weights: Floats, work: Floats) -> None:
+    """Carry the frontier through some steps, multiplying in each node's table and likelihood."""
+    for step in steps:
+        rows, summed, run = step["rows"], step["summed"], step["run"]
+        source, target, at = work[step["source"] :], work[step["target"] :], index[step["index"] :]
+        if step["column"] < 0:
+            for r in range(rows):
+                target[r] = source[at[r]]
+            for k in range(1, summed):
+                part = at[k * rows :]
+                for r in range(rows):
+                    target[r] += source[part[r]]
+            continue
+        for block in range(rows // run):
+            before = source[block * run * summed :]
+            for state in range(step["states"]):
+                table = tables[at[block] + state * summed * run :]
+                first = state * rows + block * run
+                after, weight = target[first : first + run], weights[step["column"] + state]
+                if summed == 2:
+                    _push(before, table, after, weight, 2)
+                elif summed == 3:
+                    _push(before, table, after, weight, 3)
+                else:
+                    _push(before, table, after, weight, summed)
+
+
+@compiled
+def backward(steps: Steps, index: Indices, tables: Floats, weights: Floats, back: Floats) -> None:
+    """Carry a backward message from the end of some steps to their start."""
+    for step in steps[::-1]:
+        rows, summed, run = step["rows"], step["summed"], step["run"]
+        source, target, at = back[step["source"] :], back[step["target"] :], index[step["index"] :]
+        if step["column"] < 0:
+            for k in range(summed):
+                part = at[k * rows :]
+                for r in range(rows):
+                    source[part[r]] = target[r]
+            continue
+        for block in range(rows // run):
+            before = source[block * run * summed :]
+            for i in range(run * summed):
+                before[i] = 0.0
+            for state in range(step["states"]):
+                table = tables[at[block] + state * summed * run :]
+                first = state * rows + block * run
+                after, weight = target[first : first + run], weights[step["column"] + state]
+                if summed == 2:
+                    _pull(before, table, after, weight, 2)
+                else:
+                    _pull(before, table, after, weight, summed)
+
+
+@compiled
+def read_nodes(steps: Steps, work: Floats, back: Floats, weigh: bool, marginals: Floats) -> None:
+    """Write the marginals of nodes outside the belief, weighing by the messages or not."""
+    for step in steps:
+        if step["hidden"]:
+            for state in range(step["states"]):
+                first = step["target"] + state * step["rows"]
+                part = work[first : first + step["rows"]]
+                marginals[step["column"] + state] = (
+                    dot(part, back[first:]) if weigh else total(part)
+                )
+
+
+@compiled
+def read_belief(layout: Spans, belief: Floats, scratch: Floats, marginals: Floats) -> None:
+    """Write the marginal of each axis, summing them out from the first."""
+    for axis in range(len(layout)):
+        column, states = layout[axis, 0], layout[axis, 1]
+        rows = len(belief) // states
+        for state in range(states):
+            marginals[column + state] = total(belief[state * rows : (state + 1) * rows])
+        rest, scratch = scratch[:rows], scratch[rows:]
+        for r in range(rows):
+            rest[r] = belief[r]
+        for state in range(1, states):
+            part = belief[state * rows :]
+            for r in range(rows):
+                rest[r] += part[r]
+        belief = rest
+
+
+@compiled
+def normalise(spans: Spans, marginals: Floats) -> None:
+    for node in range(len(spans)):
+        marginal = marginals[spans[node, 0] : spans[node, 0] + spans[node, 1]]
+        mass = total(marginal)
+        for state in range(len(marginal)):
+            marginal[state] /= mass
+
+
+@compiled
+def rescale(spans: Spans, likelihoods: Floats, weights: Floats) -> float:
+    """Scale each node's likelihood to a peak of 1. Return the scales' log, or NaN if improper."""
+    log_scale = 0.0
+    for node in range(len(spans)):
+        first, last = spans[node, 0], spans[node, 0] + spans[node, 1]
+        peak = 0.0
+        for column in range(first, last):
+            if not 0 <= likelihoods[column] < math.inf:
+                return math.nan
+            peak = max(peak, likelihoods[column])
+        for column in range(first, last):
+            weights[column] = likelihoods[column] / peak if peak else 0.0
+        if peak != 1 and peak:
+            log_scale += math.log(peak)
+    return log_scale
+
+
+@compiled
+def scan(
+    steps: Steps, index: Indices, tables: Floats, spans: Spans, layout: Spans,
+    middle: int, first_hidden: int, work: Floats, back: Floats, scratch: Floats,
+    belief: Floats, likelihoods: Floats, vectors: Floats,
+    marginals: Floats, readouts: Floats, log_evidence: Floats,
+) -> int:  # fmt: skip
+    """Filter one slice a row of ``likelihoods``. Return how many had proper, possible evidence.
+
+    ``belief`` is updated only if all did.
+    """
+    size, halfway, end = len(belief), steps[middle - 1]["target"], steps[-1]["target"]
+    posterior, predicted, message = work[:size], work[halfway:], back[halfway:]
+    weights = scratch[len(scratch) - likelihoods.shape[1] :]
+    for i in range(size):
+        posterior[i] = belief[i]
+    for t in range(len(likelihoods)):
+        log_scale = rescale(spans, likelihoods[t], weights)
+        if math.isnan(log_scale):
+            return t
+        forward(steps, index, tables, weights, work)
+        if not work[end] > 0:
+            return t
+        log_evidence[t] = log_scale + math.log(work[end])
+
+        # With no evidence after a node, the frontier that it joined is its posterior already.
+        weigh = first_hidden < middle
+        for step in steps[middle:]:
+            for state in range(step["states"] if step["hidden"] else 0):
+                weigh |= weights[step["column"] + state] != 1
+        if weigh:
+            back[end] = 1.0
+            backward(steps[min(first_hidden + 1, middle) :], index, tables, weights, back)
+        read_nodes(steps, work, back, weigh, marginals[t])
+        lift = 1e200 if work[end] < 1e-200 else 1.0  # So that the reciprocal cannot overflow.
+        scale = 1 / (work[end] * lift)
+        for i in range(size):
+            posterior[i] = predicted[i] * lift * scale * (message[i] if weigh else 1.0)
+        read_belief(layout, posterior, scratch, marginals[t])
+        normalise(spans, marginals[t])
+        for k in range(len(vectors)):
+            readouts[t, k] = dot(posterior, vectors[k])
+    for i in range(size):
+        belief[i] = posterior[i]
+    return len(likelihoods)

@@ -1,0 +1,198 @@
+"""A discrete Bayesian network, static or in two slices."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nuitwin_models.errors import ModelError, suggest
+from nuitwin_models.inference import planning, static
+from nuitwin_models.inference.evidence import Evidence, likelihoods_of
+from nuitwin_models.networks.node import PAST, Floats, Node
+from nuitwin_models.networks.rates import rate_table
+from nuitwin_models.networks.schema import build_nodes, checked_rows
+
+Posteriors = dict[str, dict[str, float]]
+
+
+class Basis(NamedTuple):
+    """One number of a model, or one table, and where it comes from."""
+
+    node: str
+    what: str
+    value: str
+    basis: str | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """It never changes: each ``with_`` method returns another. Build one with ``from_dict``.
+
+    >>> rain = {"id": "rain", "states": ["no", "yes"], "cpt": [[0.75, 0.25]]}
+    >>> wet = {"id": "wet", "states": ["no", "yes"], "parents": ["rain"], "gate": "or"}
+    >>> Network.from_dict({"nodes": [rain, wet]}).query({"wet": "yes"})["rain"]
+    {'no': 0.0, 'yes': 1.0}
+    """
+
+    nodes: Mapping[str, Node]
+    slice_s: float = 1.0  # The slice that its rates were turned into tables for.
+    notes: Mapping[str, Any] = field(default_factory=dict)  # The file's keys other than nodes.
+    _carried: frozenset[str] = frozenset()
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any], slice_s: float = 1.0) -> Self:
+        """Build a network from what a model file holds."""
+        _check_slice(slice_s)
+        entries = document.get("nodes") if isinstance(document, Mapping) else None
+        nodes = build_nodes(entries, slice_s)
+        return cls(nodes, slice_s, {key: v for key, v in document.items() if key != "nodes"})
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**self.notes, "nodes": [node.to_dict() for node in self.nodes.values()]}
+
+    @property
+    def description(self) -> str | None:
+        return self.notes.get("description")
+
+    @property
+    def caveat(self) -> str | None:
+        """A warning to show beside every result, such as that the tables are fits."""
+        fit = "Its tables are fitted to published results. They are not the published tables."
+        return self.notes.get("caveat") or (fit if self.notes.get("is_fit") else None)
+
+    @cached_property
+    def is_dynamic(self) -> bool:
+        return any(p.endswith(PAST) for node in self.nodes.values() for p in node.parents)
+
+    @cached_property
+    def has_rates(self) -> bool:
+        """Whether it is dynamic by rates alone, so that it holds for a slice of any length."""
+        timed = (n for n in self.nodes.values() if any(p.endswith(PAST) for p in n.parents))
+        return self.is_dynamic and all(node.rates for node in timed)
+
+    @cached_property
+    def belief_nodes(self) -> tuple[str, ...]:
+        """The nodes that a filter's belief has an axis for: all that the next slice depends on."""
+        parents = {parent for node in self.nodes.values() for parent in node.parents}
+        return tuple(n for n in self.nodes if n + PAST in parents or n in self._carried)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of all that the network says. It is the same on every machine."""
+        slice_s = float(self.slice_s) if any(n.rates for n in self.nodes.values()) else None
+        text = json.dumps([self.to_dict(), slice_s, self.belief_nodes], default=str)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def node(self, name: str) -> Node:
+        if name not in self.nodes:
+            raise ModelError(f'The model has no node "{name}". {suggest(name, self.nodes)}')
+        return self.nodes[name]
+
+    def query(
+        self, evidence: Evidence | None = None, nodes: Iterable[str] | None = None
+    ) -> Posteriors:
+        """Return exact posteriors, given a state or a likelihood for each observed node.
+
+        A dynamic network answers for its first slice.
+        """
+        wanted = list(self.nodes) if nodes is None else self._names(nodes)
+        found = static.marginals(self.nodes, likelihoods_of(self, evidence), wanted)
+        return {n: dict(zip(self.nodes[n].states, found[n].tolist(), strict=True)) for n in wanted}
+
+    def joint(self, nodes: Sequence[str], evidence: Evidence | None = None) -> Floats:
+        """Return the posterior of several nodes together, with an axis for each."""
+        return static.joint(self.nodes, likelihoods_of(self, evidence), self._names(nodes))[0]
+
+    def probability(self, evidence: Evidence) -> float:
+        """Return the probability of the evidence, which may be zero."""
+        return static.probability(self.nodes, likelihoods_of(self, evidence))
+
+    def bases(self) -> list[Basis]:
+        """List the model's numbers, each with its basis."""
+        rows = []
+        for name, node in self.nodes.items():
+            if node.initial is not None:
+                rows.append(Basis(name, "at the start", _spell(node, node.initial), node.basis))
+            rows += [Basis(name, str(r), f"{r.per_h:g} an hour", r.basis) for r in node.rates]
+            if not node.parents:
+                rows.append(Basis(name, "probability", _spell(node, node.table), node.basis))
+            elif not node.rates:
+                form = f'"{node.gate}" gate' if isinstance(node.gate, str) else "table"
+                rows.append(Basis(name, f"given {', '.join(node.parents)}", form, node.basis))
+        return rows
+
+    def with_slice(self, slice_s: float) -> Self:
+        """Return the network with its rates turned into tables for another length of slice."""
+        _check_slice(slice_s)
+        retimed = {
+            name: replace(node, table=rate_table(name, node.rates, self._parents(node), slice_s))
+            for name, node in self.nodes.items()
+            if node.rates
+        }
+        return replace(self, nodes={**self.nodes, **retimed}, slice_s=slice_s)
+
+    def with_table(self, node: str, table: ArrayLike) -> Self:
+        """Return the network with one table replaced. It may be given as rows."""
+        old, new = self.node(node), np.array(table, np.float64)
+        try:
+            if new.size != old.table.size or new.shape[-1:] != old.table.shape[-1:]:
+                raise ModelError(f"its table has the shape {old.table.shape}, not {new.shape}.")
+            new = checked_rows(new.reshape(old.table.shape), "table", self._parents(old))
+        except ModelError as error:
+            raise ModelError(f'node "{node}": {error}') from None
+        return replace(
+            self, nodes={**self.nodes, node: replace(old, table=new, rates=(), gate=None)}
+        )
+
+    def do(self, states: Mapping[str, str]) -> Self:
+        """Return the network with nodes held in states by force, which says nothing of causes."""
+        network = self
+        for name, state in states.items():
+            table = np.zeros_like(self.node(name).table)
+            table[..., self.nodes[name].index(state)] = 1
+            network = network.with_table(name, table)
+        return network
+
+    def carrying(self, nodes: Iterable[str], observed: Iterable[str] = ()) -> Self:
+        """Return the network with a belief wide enough to give the probabilities of these nodes.
+
+        ``observed`` names the nodes that will have evidence.
+        """
+        network, wanted, seen = self, self._names(nodes), set(observed)
+        while True:
+            belief = network.belief_nodes
+            settled = {*belief, *planning.followers(self.nodes, belief, seen)}
+            if (lacking := next((n for n in wanted if n not in settled), None)) is None:
+                return network
+            network = replace(network, _carried=network._carried | {lacking})
+
+    def _names(self, nodes: Iterable[str]) -> list[str]:
+        names = [nodes] if isinstance(nodes, str) else nodes
+        return list(dict.fromkeys(self.node(name).id for name in names))
+
+    def _parents(self, node: Node) -> dict[str, tuple[str, ...]]:
+        return {parent: self.nodes[parent.removesuffix(PAST)].states for parent in node.parents}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return f"<{'dynamic' if self.is_dynamic else 'static'} Network of {len(self.nodes)} nodes>"
+
+
+def _check_slice(slice_s: float) -> None:
+    if not 0 < slice_s < math.inf:
+        raise ModelError(f"A slice of {slice_s} s makes no sense. Give a positive length.")
+
+
+def _spell(node: Node, distribution: Floats) -> str:
+    return ", ".join(f"{s} {p:.8g}" for s, p in zip(node.states, distribution, strict=True))

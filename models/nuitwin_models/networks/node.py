@@ -1,0 +1,89 @@
+"""One variable of a network, with its conditional probability table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nuitwin_models.errors import ModelError, suggest
+
+Floats = NDArray[np.float64]
+
+PAST = "[-1]"  # After a node's id, it means that node one slice earlier.
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A jump between states, which runs while each parent in ``when`` is in one of its states."""
+
+    sources: tuple[str, ...]
+    target: str
+    per_h: float
+    when: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    basis: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        written = {
+            "from": _one_or_list(self.sources),
+            "to": self.target,
+            "per_h": self.per_h,
+            "when": {parent: _one_or_list(states) for parent, states in self.when.items()},
+            "basis": self.basis,
+        }
+        return {key: value for key, value in written.items() if value not in (None, {})}
+
+    def __str__(self) -> str:
+        when = " and ".join(f"{p} is {' or '.join(states)}" for p, states in self.when.items())
+        return f"{' or '.join(self.sources)} to {self.target}" + (f", when {when}" if when else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """``table`` has an axis for each parent, in order, and a last one for the node's states.
+
+    A table that was made from ``rates`` or a ``gate`` is written back in that form.
+    """
+
+    id: str
+    states: tuple[str, ...]
+    parents: tuple[str, ...]
+    table: Floats
+    initial: Floats | None = None
+    label: str | None = None
+    basis: str | None = None
+    rates: tuple[Rate, ...] = ()
+    gate: Any = None  # As the model file has it.
+    notes: Mapping[str, Any] = field(default_factory=dict)  # Keys that mean nothing to inference.
+
+    def __post_init__(self) -> None:
+        # Plans and forecasts are cached by network, so a network must never change.
+        for array in (self.table, self.initial):
+            if array is not None:
+                array.setflags(write=False)
+
+    def index(self, state: str) -> int:
+        if state not in self.states:
+            raise ModelError(f'{self.id} has no state "{state}". {suggest(state, self.states)}')
+        return self.states.index(state)
+
+    def to_dict(self) -> dict[str, Any]:
+        tabled = not self.rates and self.gate is None
+        written = {
+            "id": self.id,
+            "label": self.label,
+            "states": list(self.states),
+            "parents": list(self.parents),
+            "initial": None if self.initial is None else self.initial.tolist(),
+            "cpt": self.table.reshape(-1, len(self.states)).tolist() if tabled else None,
+            "gate": self.gate,
+            "rates": [rate.to_dict() for rate in self.rates] or None,
+            "basis": self.basis,
+            **self.notes,
+        }
+        return {key: value for key, value in written.items() if value is not None}
+
+
+def _one_or_list(names: tuple[str, ...]) -> str | list[str]:
+    return names[0] if len(names) == 1 else list(names)
