@@ -1,58 +1,27 @@
 """``nuitwin serve``."""
 
 import logging
-from pathlib import Path
-from typing import Annotated
 
-import typer
-
-from nuitwin.cli.running import logging_to_stderr, overridden, stop_on_signals
-from nuitwin.config import Config, load_config
-from nuitwin.config.mqtt import parse_url
-from nuitwin.config.service import InfluxConfig, WebhookConfig, origin_of
-from nuitwin.errors import InputError
+from nuitwin.cli import service_options as options
+from nuitwin.cli.running import logging_to_stderr, stop_on_signals
+from nuitwin.config import load_config
 
 log = logging.getLogger(__name__)
 
 
 def serve(
-    config: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Default: the bundled generator module.")
-    ] = None,
-    mqtt: Annotated[
-        str | None, typer.Option(metavar="URL", help="Default: an embedded broker, on loopback.")
-    ] = None,
-    influx: Annotated[
-        str | None, typer.Option(metavar="URL", help="Write risk and readings to this InfluxDB.")
-    ] = None,
-    influx_bucket: Annotated[
-        str | None, typer.Option(metavar="NAME", help="In 1.x, the database. Default: nuitwin.")
-    ] = None,
-    influx_org: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For 2.x. Default: nuitwin.")
-    ] = None,
-    webhook: Annotated[
-        list[str] | None, typer.Option(metavar="URL", help="Send alerts here. Repeatable.")
-    ] = None,
-    alertmanager: Annotated[
-        list[str] | None, typer.Option(metavar="URL", help="Send alerts to this Alertmanager.")
-    ] = None,
-    heartbeat: Annotated[
-        list[str] | None, typer.Option(metavar="URL", help="Post here each minute while working.")
-    ] = None,
-    state: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The state folder. Default: nuitwin-state.")
-    ] = None,
-    host: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Of the page. Default: 127.0.0.1.")
-    ] = None,
-    port: Annotated[
-        int | None, typer.Option(metavar="N", min=0, max=65_535, help="Of the page. Default: 8080.")
-    ] = None,
-    broker_port: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=0, max=65_535, help="Of the embedded broker. Default: 1883."),
-    ] = None,
+    config: options.ConfigFile = None,
+    mqtt: options.Mqtt = None,
+    influx: options.Influx = None,
+    influx_bucket: options.InfluxBucket = None,
+    influx_org: options.InfluxOrg = None,
+    webhook: options.Webhooks = None,
+    alertmanager: options.Alertmanagers = None,
+    heartbeat: options.Heartbeats = None,
+    state: options.State = None,
+    host: options.Host = None,
+    port: options.Port = None,
+    broker_port: options.BrokerPort = None,
 ) -> None:
     """Run the twin live, on MQTT, until SIGINT or SIGTERM.
 
@@ -60,18 +29,16 @@ def serve(
     NUITWIN_MQTT_PASSWORD, NUITWIN_INFLUX_TOKEN and NUITWIN_WEBHOOK_SECRET.
     """
     with stop_on_signals() as stop, logging_to_stderr():
-        if mqtt is not None:
-            parse_url(mqtt)
-        given = load_config(config)
-        receivers = {"alerts": webhook, "alertmanager": alertmanager, "heartbeat": heartbeat}
-        settings = overridden(
-            given,
-            mqtt=overridden(given.mqtt, url=mqtt),
-            service=overridden(given.service, state=state, broker_port=broker_port),
-            web=overridden(given.web, host=host, port=port),
-            influx=_influx(given, influx, influx_bucket, influx_org),
-            webhooks=(*given.webhooks, *_webhooks(receivers)),
+        settings = options.with_places(
+            load_config(config),
+            mqtt=mqtt,
+            state=state,
+            host=host,
+            port=port,
+            broker_port=broker_port,
         )
+        settings = options.with_influx(settings, influx, influx_bucket, influx_org)
+        settings = options.with_receivers(settings, webhook, alertmanager, heartbeat)
         from nuitwin.runtime.live.service import open_service  # Slow, so bad flags fail first.
 
         with open_service(settings) as service:
@@ -83,31 +50,3 @@ def serve(
             log.info("Watching %d assets, with state in %s. Page: %s", count, folder, service.url)
             service.run(stop)
             log.info("Stopping.")
-
-
-def _influx(
-    config: Config, url: str | None, bucket: str | None, org: str | None
-) -> InfluxConfig | None:
-    if url is not None:
-        _check("--influx", url)
-    elif config.influx is None:
-        if bucket or org:
-            raise InputError("--influx-bucket and --influx-org need --influx URL.")
-        return None
-    return overridden(config.influx or InfluxConfig(url=url or ""), url=url, bucket=bucket, org=org)
-
-
-def _webhooks(urls: dict[str, list[str] | None]) -> list[WebhookConfig]:
-    found = []
-    for kind, given in urls.items():
-        for url in given or ():
-            _check("--webhook" if kind == "alerts" else f"--{kind}", url)
-            found.append(WebhookConfig.model_validate({"url": url, "kind": kind}))
-    return found
-
-
-def _check(flag: str, url: str) -> None:
-    try:
-        origin_of(url)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None

@@ -20,7 +20,7 @@ _Days = Annotated[float, Field(gt=0, le=36_500)]
 
 
 def origin_of(url: str) -> str:
-    """Return a URL's scheme, host and port. The rest can hold a secret, so no message repeats it."""
+    """Return a URL's scheme, host and port. The rest can hold a secret, so is never shown."""
     try:
         parts = urlsplit(url)
         host = (parts.hostname or "").encode("idna")

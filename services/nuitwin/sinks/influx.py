@@ -34,7 +34,7 @@ class InfluxWriter(Worker):
         if parts.username or parts.password or parts.query:
             raise InputError(
                 "The InfluxDB URL must end at its path and hold no password. Put the token, or"
-                f" user:password, in {INFLUX_TOKEN_VARIABLE}, and name the bucket with --influx-bucket."
+                f" user:password, in {INFLUX_TOKEN_VARIABLE}, and the bucket in --influx-bucket."
             )
         super().__init__("InfluxDB", origin_of(url))
         trusting(config.ca)

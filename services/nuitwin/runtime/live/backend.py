@@ -1,13 +1,12 @@
 """The live service as the control room sees it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Protocol
 
 from nuitwin.config import Config
 from nuitwin.errors import InputError
-from nuitwin.runtime.live.health import Health
-from nuitwin.runtime.live.loop import Loop
-from nuitwin.runtime.live.metrics import Metrics
+from nuitwin.runtime.live.clock import ServerClock
 from nuitwin.store import Key, StoreError, StoreReader
 from nuitwin.store.peaks import Kind
 from nuitwin.store.reader import EARLIEST
@@ -19,11 +18,31 @@ from nuitwin.twin.results import Alert, Status
 from nuitwin.web.backend import AuditEntry, Moment, ServiceHealth, Trend
 
 
+class LiveAsset(Protocol):
+    """Whatever has an asset's twin as it is now."""
+
+    def status(self) -> Status: ...
+
+    def twin_copy(self) -> Twin: ...
+
+    def submit(self, action: Action) -> None: ...
+
+    def lead_us(self) -> int: ...
+
+
 class LiveBackend:
     """Each look at the past has its own connection, so a slow one holds up nothing."""
 
-    def __init__(self, config: Config, loop: Loop, health: Health, metrics: Metrics) -> None:
-        self._config, self._watches, self._clock = config, loop.watches, loop.clock
+    def __init__(
+        self,
+        config: Config,
+        live: Mapping[Key, LiveAsset],
+        clock: ServerClock,
+        health: Callable[[], ServiceHealth],
+        metrics: Callable[[], bytes],
+    ) -> None:
+        self._config, self._live, self._clock = config, live, clock
+        self._assets = {asset.key: asset for asset in config.assets}
         self._health, self._metrics = health, metrics
 
     @property
@@ -33,8 +52,11 @@ class LiveBackend:
     def now_us(self) -> int:
         return self._clock.now_us()
 
+    def lead_us(self, key: Key) -> int:
+        return self._live[key].lead_us()
+
     def status(self, key: Key) -> Status:
-        return self._watches[key].driver.status()
+        return self._live[key].status()
 
     def span(self, key: Key) -> tuple[int, int] | None:
         with StoreReader(self.state_folder) as reader:
@@ -51,7 +73,7 @@ class LiveBackend:
         return self._trends(key, "sensor", sensors, (start_us, end_us, buckets))
 
     def moment(self, key: Key, time_us: int) -> Moment | None:
-        sensors = self._watches[key].asset.sensors.values()
+        sensors = self._assets[key].sensors.values()
         reach_us = round(max(sensor.silent_after_s for sensor in sensors) * SECOND_US)
         with StoreReader(self.state_folder) as reader, reader.snapshot():
             if (at_us := reader.last_slice_us(key, time_us)) is None:
@@ -78,15 +100,15 @@ class LiveBackend:
 
     def submit(self, key: Key, action: Action) -> None:
         try:
-            self._watches[key].driver.submit(action)
+            self._live[key].submit(action)
         except StoreError as error:
             raise InputError(f"{error}. The action was not taken. Free some space.") from None
 
     def twin_copy(self, key: Key) -> Twin:
-        return self._watches[key].driver.twin_copy()
+        return self._live[key].twin_copy()
 
     def hindsight(self, key: Key, output: str, start_us: int, end_us: int) -> Hindsight:
-        asset = self._watches[key].asset
+        asset = self._assets[key]
         with StoreReader(self.state_folder) as reader, reader.snapshot():
             span = reader.span(key)
             if span is None or end_us < span[0] or start_us > span[1]:
@@ -106,10 +128,10 @@ class LiveBackend:
         return integrity_case_html(self._config, self.state_folder, start_us, end_us)
 
     def health(self) -> ServiceHealth:
-        return self._health.report()
+        return self._health()
 
     def metrics(self) -> bytes:
-        return self._metrics.text()
+        return self._metrics()
 
     def _trends(
         self, key: Key, kind: Kind, names: Sequence[str], shape: tuple[int, int, int]

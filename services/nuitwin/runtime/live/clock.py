@@ -92,7 +92,7 @@ class AssetClock:
             self.time_us, self._lead_us = max(self.time_us, now_us + self._lead_us), None
 
     def _follow(self, time_us: int) -> None:
-        """Go to a newer reading. If that is behind the clock, stand still until the data catch up."""
+        """Go to a newer reading. If that is behind the clock, wait for the data to catch up."""
         if self.newest_us is not None and time_us <= self.newest_us:
             return
         held_us = (self.time_us or 0) - min(self._coasted_us, _LONGEST_HOLD_US)

@@ -132,7 +132,7 @@ class Driver:
             return update, announced
 
     def correct(self) -> list[Alert]:
-        """Do a part of the filtering that late data or a restart call for. Return what it announced."""
+        """Do some of the filtering that late data or a restart need. Return what it announced."""
         assert self.closed_us is not None
         if self._correction is None:
             if self.stale_us is None:
@@ -153,6 +153,13 @@ class Driver:
             announced = self._reconcile(correction)
             self._twin, self._correction, self.closed_us = twin, None, twin.time_us
             return announced
+
+    def raise_unheard(self, now_us: int, waited_s: float) -> list[Alert]:
+        """Announce, once, that the asset has never reported. Its first slice clears that."""
+        if self._ledger.standing():
+            return []
+        alert = reconcile.never_heard(self.asset, now_us, waited_s)
+        return self._ledger.announce([alert], current=False)
 
     def save(self) -> None:
         """Take a checkpoint now, so that a restart has nothing to filter again."""

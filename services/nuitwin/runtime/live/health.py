@@ -63,17 +63,14 @@ class Health:
         yield from self.sinks.problems if self.sinks else ()
         if loop.intake.limited_s is not None and now_s - loop.intake.limited_s < self._stale_s:
             yield f"Over {self._limit:,g} messages a second are coming, so some wait at the broker."
-        for key, watch in loop.watches.items():
+        for watch in loop.watches.values():
             if self._is_behind(watch):
                 yield f"{watch.name} is catching up on {format_duration(watch.lag_s)} of slices."
-            elif key in loop.upkeep.unheard:
+            elif watch.unheard:
                 yield f"No reading has ever come from {watch.name}."
-            elif (lead_s := self._lead_s(watch)) > 60:
+            elif (lead_s := watch.lead_us() / SECOND_US) > 60:
                 ahead = format_duration(lead_s)
                 yield f"The readings of {watch.name} are {ahead} ahead of this server's clock."
 
     def _is_behind(self, watch: Watch) -> bool:
         return watch.lag_s > self._stale_s
-
-    def _lead_s(self, watch: Watch) -> float:
-        return ((watch.clock.time_us or 0) - self._loop.clock.now_us()) / SECOND_US

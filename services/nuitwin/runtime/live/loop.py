@@ -81,7 +81,7 @@ class Loop:
         now_s, now_us = self.clock.steady_s(), self.clock.now_us()
         elapsed_us, self._ran_s = round((now_s - self._ran_s) * SECOND_US), now_s
         for watch in self.watches.values():
-            watch.clock.run(elapsed_us, now_us)
+            watch.run(elapsed_us, now_us)
 
     def _catch_up(self) -> bool:
         """Give the assets that are behind a step each, by turns. Return whether any took one."""

@@ -3,8 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
+from nuitwin.config import AssetConfig
 from nuitwin.runtime.live.ledger import Told
 from nuitwin.store.reader import LATEST
+from nuitwin.times import format_duration
+from nuitwin.twin.alarms import alert_id
 from nuitwin.twin.results import AlarmState, Alert, Event, Status
 
 UNHEARD = "no_data"
@@ -71,6 +74,26 @@ def restatements(status: Status, standing: Sequence[Alert]) -> Iterator[Alert]:
                 message=f"Still active. {alarm.alert.message}",
                 late=True,
             )
+
+
+def never_heard(asset: AssetConfig, now_us: int, waited_s: float) -> Alert:
+    """Return the alarm that a twin cannot raise, since it has no first slice."""
+    return Alert(
+        id=alert_id(asset, UNHEARD, Event.RAISED, now_us),
+        event=Event.RAISED,
+        alarm=UNHEARD,
+        priority="medium",
+        site=asset.site,
+        asset=asset.id,
+        time_us=now_us,
+        probability=1.0,
+        state=AlarmState.UNACKNOWLEDGED,
+        message=f"No reading has ever come from this asset, after {format_duration(waited_s)}.",
+        response="Check its gateway, its topics and the list of rejected messages.",
+        evidence=(),
+        causes=(),
+        barriers=(),
+    )
 
 
 def _told_episodes(told: Sequence[Told]) -> list[_Episode]:

@@ -3,38 +3,56 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from nuitwin.config import AssetConfig, Config
+from nuitwin.config import Config
+from nuitwin.config.service import ServiceConfig
 from nuitwin.runtime.live.clock import ServerClock
-from nuitwin.runtime.live.reconcile import UNHEARD
 from nuitwin.runtime.live.watch import Watch
 from nuitwin.store import Key, Store
 from nuitwin.store.retention import Retention
-from nuitwin.times import SECOND_US, format_duration
-from nuitwin.twin.alarms import alert_id
+from nuitwin.times import SECOND_US
 from nuitwin.twin.results import AlarmState, Alert, Event
 
 _DAY_US = 86_400 * SECOND_US
-_ROUND_S = 1.0
+_ROUND_S, _ROLLS_A_ROUND = 1.0, 100
 _PRUNE_EVERY_US = 600 * SECOND_US  # On the asset's clock.
+
+
+class Tidying:
+    """Retention and the trends' buckets, which any writer of a store must keep up."""
+
+    def __init__(self, store: Store, settings: ServiceConfig) -> None:
+        self._store = store
+        self._pruned_us: dict[Key, int] = {}
+        self.keep = Retention(
+            history_us=round(settings.retention_days * _DAY_US),
+            alerts_us=round(settings.alert_retention_days * _DAY_US),
+            late_us=round(settings.late_window_h * _DAY_US / 24),
+        )
+
+    def steps(self, closed_us: Mapping[Key, int]) -> Iterator[None]:
+        """Do one round, given each asset's last slice, and yield after each short step."""
+        for key, time_us in closed_us.items():
+            if time_us >= self._pruned_us.get(key, 0) + _PRUNE_EVERY_US:
+                while self._store.prune(key, self.keep):
+                    yield
+                self._pruned_us[key] = time_us
+                yield
+        for _ in range(_ROLLS_A_ROUND):
+            if not self._store.roll_up():
+                return
+            yield
 
 
 class Upkeep:
     def __init__(
         self, config: Config, store: Store, watches: Mapping[Key, Watch], clock: ServerClock
     ) -> None:
-        self._config, self._store, self._watches, self._clock = config, store, watches, clock
-        settings = config.service
-        self._keep = Retention(
-            history_us=round(settings.retention_days * _DAY_US),
-            alerts_us=round(settings.alert_retention_days * _DAY_US),
-            late_us=round(settings.late_window_h * _DAY_US / 24),
-        )
+        self._store, self._watches, self._clock = store, watches, clock
+        self._tidying = Tidying(store, config.service)
         self._began_s = self._due_s = clock.steady_s()
         self._round: Iterator[list[Alert]] | None = None
-        self._pruned_us: dict[Key, int] = {}
         self._leads_us: dict[Key, int] = {}
         self._retired = False
-        self.unheard: set[Key] = set()  # The assets that have never reported, and are overdue.
 
     @property
     def busy(self) -> bool:
@@ -55,7 +73,7 @@ class Upkeep:
     def make_room(self) -> None:
         """Apply retention now: the disk may be full of what a shorter setting would remove."""
         for key in self._watches:
-            self._store.prune(key, self._keep)
+            self._store.prune(key, self._tidying.keep)
 
     def note_clocks(self) -> None:
         """Keep how far each asset's clock is from the server's, for after a restart."""
@@ -70,35 +88,14 @@ class Upkeep:
         if not self._retired:
             yield self._clear_removed_assets()
             self._retired = True
-        if announced := self._raise_unheard():
-            yield announced
+        now_us, waited_s = self._clock.now_us(), self._clock.steady_s() - self._began_s
+        for watch in self._watches.values():
+            if announced := watch.raise_unheard(now_us, waited_s):
+                yield announced
         self.note_clocks()
-        for key, watch in self._watches.items():
-            closed_us = watch.driver.closed_us or 0
-            if closed_us >= self._pruned_us.get(key, 0) + _PRUNE_EVERY_US:
-                while self._store.prune(key, self._keep):
-                    yield []
-                self._pruned_us[key] = closed_us
-                yield []
-        for _ in range(100):  # Then the other chores have their turn again.
-            if not self._store.roll_up():
-                return
+        closed_us = {key: watch.driver.closed_us or 0 for key, watch in self._watches.items()}
+        for _ in self._tidying.steps(closed_us):
             yield []
-
-    def _raise_unheard(self) -> list[Alert]:
-        patience_s = self._config.service.unheard_s
-        if self._clock.steady_s() - self._began_s < patience_s:
-            return []
-        silent = {key for key, watch in self._watches.items() if watch.clock.time_us is None}
-        outbox, now_us = self._store.outbox, self._clock.now_us()
-        alerts = [
-            _never_heard(self._watches[key].asset, now_us, patience_s)
-            for key in sorted(silent - self.unheard)
-            if not outbox.standing(self._store.number(key))
-        ]
-        announced = outbox.announce(alerts, current=False) if alerts else []
-        self.unheard = silent
-        return announced
 
     def _clear_removed_assets(self) -> list[Alert]:
         now_us = self._clock.now_us()
@@ -118,22 +115,3 @@ class Upkeep:
             if (alert.site, alert.asset) not in self._watches
         ]
         return self._store.outbox.announce(clears, current=False)
-
-
-def _never_heard(asset: AssetConfig, now_us: int, waited_s: float) -> Alert:
-    return Alert(
-        id=alert_id(asset, UNHEARD, Event.RAISED, now_us),
-        event=Event.RAISED,
-        alarm=UNHEARD,
-        priority="medium",
-        site=asset.site,
-        asset=asset.id,
-        time_us=now_us,
-        probability=1.0,
-        state=AlarmState.UNACKNOWLEDGED,
-        message=f"No reading has ever come from this asset, after {format_duration(waited_s)}.",
-        response="Check its gateway, its topics and the list of rejected messages.",
-        evidence=(),
-        causes=(),
-        barriers=(),
-    )

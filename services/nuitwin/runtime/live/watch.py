@@ -9,7 +9,9 @@ from nuitwin.runtime.live.clock import AssetClock
 from nuitwin.runtime.live.driver import Driver, Tally
 from nuitwin.store import StoreError
 from nuitwin.times import SECOND_US
-from nuitwin.twin.results import Alert
+from nuitwin.twin.actions import Action
+from nuitwin.twin.core import Twin
+from nuitwin.twin.results import Alert, Status
 
 _LULL_S, _MOST_PATIENCE_S = 0.3, 2.0  # A correction waits this long for the rest of a backlog.
 _REST_S = 30.0  # After a fault in the twin itself.
@@ -27,6 +29,9 @@ class Watch:
         self._first_late_s: float | None = None
         self._last_late_s = 0.0
         self._broken_until_s: float | None = None
+        self._unheard_s = settings.unheard_s
+        self._lead_us = 0
+        self.unheard = False  # It has never reported, and that has been announced.
         self.fault: str | None = None
         self.advanced_s: float | None = None  # When it last closed a slice or corrected one.
         self.slices = self.corrections = 0
@@ -47,6 +52,33 @@ class Watch:
         if time_us is None or closed_us is None:
             return 0.0
         return max(0, time_us - self._grace_us - closed_us - self.asset.slice_us) / SECOND_US
+
+    def run(self, elapsed_us: int, now_us: int) -> None:
+        """Let time pass. ``now_us`` is the server's."""
+        self.clock.run(elapsed_us, now_us)
+        if self.clock.time_us is not None:
+            self._lead_us, self.unheard = self.clock.time_us - now_us, False
+
+    def lead_us(self) -> int:
+        """Return how far its clock was ahead of the server's when time last passed."""
+        return self._lead_us
+
+    def status(self) -> Status:
+        return self.driver.status()
+
+    def twin_copy(self) -> Twin:
+        return self.driver.twin_copy()
+
+    def submit(self, action: Action) -> None:
+        self.driver.submit(action)
+
+    def raise_unheard(self, now_us: int, waited_s: float) -> list[Alert]:
+        """Announce an asset that has never reported, if the service has waited long enough."""
+        if self.unheard or self.clock.time_us is not None or waited_s < self._unheard_s:
+            return []
+        announced = self.driver.raise_unheard(now_us, self._unheard_s)
+        self.unheard = True
+        return announced
 
     def take(self, readings: Sequence[Reading], now_s: float) -> Tally:
         """Journal readings that the clock has admitted."""
