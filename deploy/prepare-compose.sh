@@ -15,7 +15,7 @@ done
 
 # Compose mounts each file as it is, for containers that run as other users. The folder guards them.
 find secrets -type f ! -name authority.key -exec chmod 644 {} +
-[ -e .env ] || echo "COMPOSE_PROFILES=single" > .env
+[ -e .env ] || printf "%s\n" COMPOSE_PROJECT_NAME=nuitwin COMPOSE_PROFILES=single SCENARIO=slow_leak > .env
 
 echo "Ready. In $(pwd), run: docker compose up --build --detach"
 echo "Control room  http://localhost:8080  user operator, password in secrets/operator_password"

@@ -30,7 +30,7 @@ SCENARIOS = {
     "start_up": Scenario("A normal start from cold at 1 min.", (Start(60),), running=False),
     "shut_down": Scenario("A normal stop at 3 min.", (Stop(180),)),
     "slow_leak": Scenario(
-        "A leak of 4 g/s at 3 min grows to 50 g/s over 10 min, just short of the gas trip.",
+        "A leak of 4 g/s at 3 min grows to 50 g/s over 10 min, close to the gas trip.",
         (Leak(180, 0.004, grows_to_kg_s=0.05, exposure=(1.2, 0.9, 0.7)),),
     ),
     "isolated_leak": Scenario(
