@@ -29,20 +29,20 @@ def healthy_part(periods: list[str] | None, rows: int | None, log: LogConfig) ->
             "Say which part of the log is healthy, with either --healthy START..END or "
             "--healthy-rows N. If all of it is, pass --healthy .."
         )
-    return Healthy([_period(text, log) for text in periods or ()], rows)
+    return Healthy([parse_period("--healthy", text, log) for text in periods or ()], rows)
 
 
-def _period(text: str, log: LogConfig) -> tuple[int | None, int | None]:
+def parse_period(flag: str, text: str, log: LogConfig) -> tuple[int | None, int | None]:
     """Read START..END. A time with no zone is on the log's clock."""
     try:
         start, end = (_instant(part.strip(), log) for part in text.split(".."))
     except ValueError:
         raise InputError(
-            f'--healthy "{text}" is not a period. '
+            f'{flag} "{text}" is not a period. '
             "Write it like 2026-03-01T09:00:00Z..2026-03-01T17:00:00Z."
         ) from None
     if start is not None and end is not None and start >= end:
-        raise InputError(f'--healthy "{text}" ends before it starts. Put the earlier time first.')
+        raise InputError(f'{flag} "{text}" ends before it starts. Put the earlier time first.')
     return start, end
 
 

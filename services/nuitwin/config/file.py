@@ -44,6 +44,7 @@ class Config(Section):
             if asset.key in seen:
                 raise ValueError(f"{asset.site}/{asset.id} is listed twice. Rename one.")
             seen.add(asset.key)
+        self.web.tolerability.check_outputs(self.assets)
         return self
 
     def find_asset(self, name: str | None) -> AssetConfig:

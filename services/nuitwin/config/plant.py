@@ -49,6 +49,7 @@ class SensorConfig(Section):
     unit: str = ""
     location: str = ""
     range: tuple[float, float] | None = None  # Also the span of a 4-20 mA signal.
+    lel_percent: Annotated[float, Field(gt=0, le=100)] = 4.4  # The gas's LEL in %vol.
     interval_s: Positive = 1  # How often it normally reports.
     stale_s: Positive | None = None
     on_change: bool = False  # It reports only changes, so its last value stands until stale.

@@ -21,11 +21,14 @@ class Binding:
 
     def __init__(self, asset: AssetConfig) -> None:
         self.asset = asset
-        self.network = network = _load(asset)
+        network = _load(asset)
         try:
             _check_names(asset, network)
         except ValueError as error:
             raise InputError(f"Asset {asset.site}/{asset.id}, {error}") from None
+        read = dict.fromkeys(node for output in asset.outputs.values() for node in output.when)
+        observed = dict.fromkeys(node for s in asset.sensors.values() for node in s.observes)
+        self.network = network = _carrying(network, tuple(read), tuple(observed))
         settings = asset.model_dump_json(exclude={"model"}, exclude_defaults=True)
         self.fingerprint = hashlib.sha256((settings + network.fingerprint).encode()).hexdigest()
         self._joint = [
@@ -56,7 +59,9 @@ class Binding:
         ]
         return np.minimum(np.stack(columns, axis=1), 1.0)
 
-    def probability(self, marginals: Marginals, when: Mapping[str, list[str]]) -> NDArray[np.float64]:
+    def probability(
+        self, marginals: Marginals, when: Mapping[str, list[str]]
+    ) -> NDArray[np.float64]:
         """Return the probability that one node is in one of some states."""
         ((node, states),) = when.items()
         total: NDArray[np.float64] = np.zeros(marginals[node].shape[:-1])
@@ -105,6 +110,9 @@ def _stored(name: str, _changed_ns: int, slice_s: float) -> Network:
     return load_network(name, slice_s=slice_s)
 
 
+_carrying = lru_cache(maxsize=64)(Network.carrying)
+
+
 @lru_cache(maxsize=64)
 def _for_filtering(
     network: Network, commanded: tuple[str, ...], slice_s: float, slices: int
@@ -125,7 +133,9 @@ def _readouts(network: Network, wanted: tuple[tuple[str, int], ...]) -> NDArray[
     events = [(json.loads(when), slices) for when, slices in wanted]
     ahead = [event for event in events if event[1]]
     forecasts = iter(forecast_vectors(network, ahead) if ahead else ())
-    return np.stack([next(forecasts) if n else event_vector(network, when) for when, n in events])
+    stack = np.stack([next(forecasts) if n else event_vector(network, when) for when, n in events])
+    stack.setflags(write=False)
+    return stack
 
 
 def _check_names(asset: AssetConfig, network: Network) -> None:

@@ -179,7 +179,12 @@ class Twin:
 
     def _run(self, start_us: int, limit_us: int, keep_belief: bool) -> Stretch:
         """Close slices one by one, up to the next action, the next long gap or a pass's worth."""
-        binding, panel, state, slice_us = self._binding, self._panel, self._state, self.asset.slice_us
+        binding, panel, state, slice_us = (
+            self._binding,
+            self._panel,
+            self._state,
+            self.asset.slice_us,
+        )
         if state.filtered_us < start_us:
             edges_us = np.arange(state.filtered_us, start_us + 1, slice_us)
             owed = stepping.gather(binding, panel, state, state.readings[:0], edges_us, {})
@@ -201,7 +206,9 @@ class Twin:
         steps = stepping.infer(binding, panel, state, edges_us, given, 1)
         state.filtered_us = stop_us
         alerts = self._announce(steps, actions, stop_us)
-        return Stretch(steps.ends_us, steps.risk, steps.marginals, alerts, given.likelihoods, belief)
+        return Stretch(
+            steps.ends_us, steps.risk, steps.marginals, alerts, given.likelihoods, belief
+        )
 
     def _take_readings(self, stop_us: int) -> tuple[Readings, int]:
         """Dequeue the readings up to ``stop_us``, or to where a long gap begins, without repeats."""
@@ -221,7 +228,12 @@ class Twin:
 
     def _coast(self, start_us: int, stop_us: int) -> Stretch:
         """Cross a long gap in long steps. The slices between two steps repeat the earlier one."""
-        binding, panel, state, slice_us = self._binding, self._panel, self._state, self.asset.slice_us
+        binding, panel, state, slice_us = (
+            self._binding,
+            self._panel,
+            self._state,
+            self.asset.slice_us,
+        )
         before = state.moment
         assert before is not None  # A gap follows a reading.
         stride_us = _GAP_STRIDE * slice_us
@@ -265,7 +277,9 @@ class Twin:
             assert state.time_us is not None
             now_us = max(now_us, state.time_us + self.asset.slice_us)
             if steps is not None and now_us >= steps.ends_us[0]:
-                state.moment = steps.moment(int(np.searchsorted(steps.ends_us, now_us, "right")) - 1)
+                state.moment = steps.moment(
+                    int(np.searchsorted(steps.ends_us, now_us, "right")) - 1
+                )
             assert state.moment is not None
             explain = Explainer(self._binding, self._panel, state.moment, state.inhibits)
             alerts += annunciator.step(now_us, actions, changes.pop(now_us, {}), explain)

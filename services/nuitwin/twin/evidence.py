@@ -99,7 +99,13 @@ def gather(
 
 @compiled
 def _accept(
-    sensors: Records, tracks: Records, plant: Record, index: int, now_us: int, value: float, quality: int
+    sensors: Records,
+    tracks: Records,
+    plant: Record,
+    index: int,
+    now_us: int,
+    value: float,
+    quality: int,
 ) -> bool:
     """Record a reading, and return whether it counts as evidence."""
     sensor, track = sensors[index], tracks[index]
@@ -239,7 +245,12 @@ def _weigh(
 
 @compiled
 def _watch(
-    sensors: Records, tracks: Records, nodes: Records, watches: Records, length_s: float, row: Floats
+    sensors: Records,
+    tracks: Records,
+    nodes: Records,
+    watches: Records,
+    length_s: float,
+    row: Floats,
 ) -> None:
     """Count it as evidence when half of a group's sensors cannot be relied on, and when all can."""
     for watch in watches:

@@ -45,6 +45,7 @@ def _names(binding: Binding, panel: Panel) -> dict[str, list[str]]:
         "nodes": list(panel.node_names),
         "states": [json.dumps([node.id, name]) for node in nodes for name in node.states],
         "arcs": [json.dumps([node.id, parent]) for node in nodes for parent in node.parents],
+        "belief": list(binding.network.belief_nodes),
         "alarms": list(panel.alarm_names),
         "rules": list(binding.asset.alarms),
         "outputs": list(binding.asset.output_names),
@@ -97,7 +98,7 @@ def load(binding: Binding, panel: Panel, state: State, data: bytes) -> None:
     old, new = header["names"], _names(binding, panel)
     for name, axes in _AXES.items():
         _carry(arrays[name], getattr(state, name), [(old[axis], new[axis]) for axis in axes])
-    if all(old[kind] == new[kind] for kind in ("states", "arcs")):
+    if all(old[kind] == new[kind] for kind in ("states", "arcs", "belief")):
         state.filter.belief = arrays["belief"]
         if "risk" in arrays and old["outputs"] == new["outputs"]:
             unexplained = np.zeros(len(panel.names))
@@ -150,7 +151,9 @@ def _load_clock(binding: Binding, state: State, header: dict[str, Any]) -> None:
 def _load_inputs(
     binding: Binding, panel: Panel, state: State, header: dict[str, Any], arrays: dict[str, Any]
 ) -> None:
-    saved = Readings(tuple(header["names"]["sensors"]), *(arrays[f"readings.{c}"] for c in _COLUMNS))
+    saved = Readings(
+        tuple(header["names"]["sensors"]), *(arrays[f"readings.{c}"] for c in _COLUMNS)
+    )
     sensor = saved.positions_in(panel.names)
     waiting = Readings(panel.names, sensor, saved.time_us, saved.value, saved.quality)
     state.readings = waiting[sensor >= 0]

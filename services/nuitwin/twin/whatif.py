@@ -106,7 +106,9 @@ def _check(
     twin: Twin, changes: Sequence[Change], horizon_s: float, limits: Mapping[str, float]
 ) -> None:
     asset, nodes = twin.asset, twin.network.nodes
-    longest_s = MAX_HORIZON_S if twin.network.has_rates else _MAX_STEPS_WITHOUT_RATES * asset.slice_s
+    longest_s = (
+        MAX_HORIZON_S if twin.network.has_rates else _MAX_STEPS_WITHOUT_RATES * asset.slice_s
+    )
     try:
         if not 0 < horizon_s <= longest_s:
             raise ValueError(f"the horizon must be over 0 and at most {longest_s:g} s.")

@@ -55,7 +55,9 @@ def test_all_detectors_creeping_up_together_is_a_leak():
 def test_an_uncertain_reading_counts_for_less():
     sure = altered(healthy(), GAS, 60, add=3)
     unsure = altered(sure, GAS, 60, quality=Quality.UNCERTAIN)
-    assert output(run(unsure, 66), "gas_release")[-1] < output(run(sure, 66), "gas_release")[-1] / 100
+    assert (
+        output(run(unsure, 66), "gas_release")[-1] < output(run(sure, 66), "gas_release")[-1] / 100
+    )
 
 
 def test_a_maintenance_alarm_clears_when_the_sensor_recovers():

@@ -52,7 +52,9 @@ def test_an_action_says_nothing_about_its_own_causes():
 
 def test_deferring_a_repair_brings_the_limit_within_reach():
     twin = Twin(generator())
-    twin.advance(simulated(), at(100), [Action(at(50), ActionKind.INSPECTION, "corrosion", state="yes")])
+    twin.advance(
+        simulated(), at(100), [Action(at(50), ActionKind.INSPECTION, "corrosion", state="yes")]
+    )
     week_s, limits = 7 * 86_400, {"gas_release": 1e-4}
     mended = what_if(twin, [Change("repair", "corrosion", after_s=600)], week_s, limits)
     deferred = what_if(twin, [Change("repair", "corrosion", after_s=week_s)], week_s, limits)
