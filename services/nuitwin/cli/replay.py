@@ -1,0 +1,161 @@
+"""``nuitwin replay``."""
+
+import sys
+from collections import defaultdict
+from contextlib import ExitStack
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+from nuitwin.cli.log_options import LogFlags, with_log_flags
+from nuitwin.config import load_config
+from nuitwin.config.logs import LogConfig
+from nuitwin.errors import InputError
+from nuitwin.runtime.replay import Outcome, replay_log
+from nuitwin.sinks.files import RiskWriter, whole_file, write_alerts
+from nuitwin.sources.logs import open_logs
+from nuitwin.sources.logs.actions import read_actions
+from nuitwin.sources.logs.summary import counted
+from nuitwin.times import format_time, to_us
+
+_MOST_ALARMS_SHOWN = 12
+
+
+@with_log_flags
+def replay(
+    logs: Annotated[
+        list[Path], typer.Argument(metavar="LOG...", help="Logs, which are merged by time.")
+    ],
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: the bundled generator module.")
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The risk file, or - for standard output.")
+    ] = Path("risk.csv"),
+    alerts: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the alerts here, as JSON Lines.")
+    ] = None,
+    actions: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Operators' actions to apply.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the run as one HTML page.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="Leave out earlier readings.")
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="Leave out later readings.")
+    ] = None,
+    *,
+    log_flags: LogFlags,
+) -> None:
+    """Run the twin on recorded logs, and write the risk of each asset in each slice.
+
+    Nothing is sent anywhere without --webhook, whatever the config lists.
+    """
+    loaded = load_config(config)
+    options = log_flags.over(loaded.log)
+    targets = {"--out": out, "--alerts": alerts, "--report": report}
+    _refuse_clashes(targets, [*logs, *filter(None, [config, actions])])
+    period_us = _instant("--from", start, options), _instant("--to", end, options)
+    placed = read_actions(actions, loaded, options) if actions else []
+    story = None
+    if report:
+        from nuitwin.web.story import StoryWriter  # Only a report needs the web's libraries.
+
+        story = StoryWriter(loaded, ", ".join(log.name for log in logs[:3]))
+
+    outcomes: dict[tuple[str, str], Outcome] = defaultdict(Outcome)
+    console = Console(stderr=True)
+    with ExitStack() as stack:
+        streams = {flag: stack.enter_context(whole_file(p)) for flag, p in targets.items() if p}
+        bar = stack.enter_context(
+            Progress(
+                console=console,
+                transient=True,
+                redirect_stdout=False,
+                disable=not console.is_terminal,
+            )
+        )
+        task = bar.add_task("Reading", total=1)
+        log = stack.enter_context(
+            open_logs(
+                logs,
+                options,
+                loaded.assets,
+                period_us=period_us,
+                scratch=_scratch(out),
+                on_progress=lambda share: bar.update(task, completed=share),
+            )
+        )
+        bar.reset(task, description="Replaying")
+        outputs = dict.fromkeys(name for asset in log.assets for name in asset.output_names)
+        risk = RiskWriter(streams["--out"], list(outputs))
+        for step in replay_log(log, placed, story.add if story else None):
+            risk.write(step.updates)
+            if alerts:
+                write_alerts(streams["--alerts"], step.alerts)
+            for update in step.updates:
+                outcomes[update.site, update.asset].add(update)
+            bar.update(task, completed=step.progress)
+    if story and report:
+        story.write(report)
+
+    written = [str(path) for path in targets.values() if path and str(path) != "-"]
+    results = sys.stderr if Path("-") in targets.values() else sys.stdout
+    for (site, asset), outcome in outcomes.items():
+        if outcome.slices:
+            print(*_describe(f"{site}/{asset}", outcome), sep="\n", file=results)
+    if written:
+        print(f"Wrote {', '.join(written)}.", file=results, flush=True)
+    print(*log.summary.lines(), sep="\n", file=sys.stderr)
+
+
+def _refuse_clashes(targets: dict[str, Path | None], inputs: list[Path]) -> None:
+    taken = {path.resolve(): "an input" for path in inputs if str(path) != "-"}
+    for flag, path in targets.items():
+        if path and not (path.exists() and not path.is_file()):
+            if other := taken.get(path.resolve()):
+                raise InputError(f"{path} is also {other}. Give {flag} another name.")
+            taken[path.resolve()] = f"the file of {flag}"
+
+
+def _instant(flag: str, text: str | None, options: LogConfig) -> int | None:
+    """Read a time. One with no zone is on the log's clock."""
+    if text is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f'{flag} "{text}" is no time. Write it like 2026-03-01T12:00Z.') from None
+    return to_us(moment if moment.tzinfo else moment.replace(tzinfo=options.zone))
+
+
+def _scratch(out: Path) -> Path | None:
+    """Return the risk file's folder, since the system's temporary one is often in memory."""
+    return None if str(out) == "-" or (out.exists() and not out.is_file()) else out.resolve().parent
+
+
+def _describe(name: str, outcome: Outcome) -> list[str]:
+    span = f"{format_time(outcome.first_us)} to {format_time(outcome.last_us)}"
+    raised = counted(outcome.raised.total(), "alarm")
+    lines = [f"{name}: {counted(outcome.slices, 'slice')}, {span}; {raised} raised."]
+    others = [alarm for alarm in outcome.raised if alarm not in outcome.peaks]
+    shown = [*outcome.peaks, *others[:_MOST_ALARMS_SHOWN]]
+    for alarm in shown:
+        parts = []
+        if alarm in outcome.peaks:
+            peak, time_us = outcome.peaks[alarm]
+            parts.append(f"peak {peak:<8.3g} at {format_time(time_us)}")
+        if count := outcome.raised[alarm]:
+            first = format_time(outcome.first_raised_us[alarm])
+            parts.append(f"raised {counted(count, 'time')}, first at {first}")
+        lines.append(f"  {alarm:<{max(map(len, shown))}}  {'; '.join(parts)}")
+    if len(others) > _MOST_ALARMS_SHOWN:
+        lines.append(f"  and {counted(len(others) - _MOST_ALARMS_SHOWN, 'other alarm')}.")
+    return lines

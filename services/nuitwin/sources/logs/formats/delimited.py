@@ -1,0 +1,125 @@
+"""CSV and TSV, with the headers of Campbell and HOBO loggers, and xlsx."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from nuitwin.config.logs import LogConfig
+from nuitwin.errors import InputError
+from nuitwin.sources.logs.grid import Frame, Grid, frames_of
+from nuitwin.sources.logs.layout import is_role
+from nuitwin.sources.tables.cells import clean
+from nuitwin.sources.tables.header import Header, find_header
+from nuitwin.sources.tables.records import BLANKS, Record, read_head, split_records
+from nuitwin.sources.tables.text import Source
+from nuitwin.sources.tables.workbook import choose_sheet, sheet_records
+
+_STATED_ZONE = re.compile(r"\b(?:GMT|UTC)\b ?([-+][01]?\d(?::?[0-5]\d)?)?", re.IGNORECASE)
+
+
+def open_text(source: Source, options: LogConfig) -> Grid:
+    head, delimiter = read_head(source)
+    header = _header(source, head, options)
+    body = _body(head, header)
+    usual = Counter(len(row.cells) for row in body).most_common(1)[0][0] if body else 0
+
+    def frames() -> Iterator[Frame]:
+        for first, chunk in source.chunks():
+            if first <= header.last_line:
+                *above, chunk = (chunk + b"\n").split(b"\n", header.last_line + 1 - first)
+                first, chunk = first + len(above), chunk[:-1]
+            if chunk:
+                yield from parse_chunk(chunk, first, delimiter, len(header.names), usual)
+
+    return _grid(source, header, body, frames, delimiter)
+
+
+def open_workbook(source: Source, options: LogConfig) -> Grid:
+    sheet, head = choose_sheet(source, options.sheet)
+    header = _header(source, head, options)
+
+    def frames() -> Iterator[Frame]:
+        rows = (row for row in sheet_records(source, sheet) if row.line > header.last_line)
+        return frames_of(rows, len(header.names))
+
+    return _grid(source, header, _body(head, header), frames, ",")
+
+
+def parse_chunk(
+    chunk: bytes, first: int, delimiter: str, width: int, usual: int
+) -> Iterator[Frame]:
+    """Split whole lines into columns: by Arrow if each is a row of the usual length."""
+    count = chunk.count(b"\n") + (not chunk.endswith(b"\n"))
+    columns = _by_arrow(chunk, delimiter, usual) if usual >= width else None
+    if columns and len(columns[0]) == count:
+        spare = (column.unique().to_pylist() for column in columns[width:])
+        if not any(cell.strip() for cells in spare for cell in cells):
+            yield Frame(columns[:width], np.arange(first, first + count))
+            return
+    lines = chunk.decode().removesuffix("\n").split("\n")
+    cut = None if chunk.endswith(b"\n") else first + count - 1
+    rows = (
+        ("cut short", row.line) if row.line == cut and len(row.cells) < min(usual, width) else row
+        for row in split_records(lines, first, delimiter)
+    )
+    yield from frames_of(rows, width)
+
+
+def _by_arrow(chunk: bytes, delimiter: str, width: int) -> list[pa.Array] | None:
+    if delimiter == BLANKS or not delimiter.isascii():
+        return None
+    if b'"' in chunk and (chunk.count(b'"') % 2 or f'{delimiter} "'.encode() in chunk):
+        return None
+    names = list(map(str, range(width)))
+    try:
+        table = csv.read_csv(
+            pa.py_buffer(chunk),
+            csv.ReadOptions(column_names=names, block_size=len(chunk) + 1, use_threads=False),
+            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns]
+
+
+def _header(source: Source, head: Sequence[Record], options: LogConfig) -> Header:
+    rows = [row for row in head if any(map(str.strip, row.cells))]
+    if len(rows) > 3 and rows[0].cells[0] == "TOA5":
+        names, units = (tuple(map(clean, row.cells)) for row in rows[1:3])
+        return Header(names, units, rows[1].line, rows[3].line, is_data=False)
+    header = find_header(head, lambda cell: is_role(cell, options))
+    if header is None:
+        raise InputError(f"{source}: the file has no rows. Export it again.")
+    if header.is_data:
+        source.note(
+            "there are no column names, so columns are called column_1, column_2 and so on."
+        )
+        return replace(header, names=("",) * len(header.names), last_line=header.line - 1)
+    return header
+
+
+def _body(head: Sequence[Record], header: Header) -> list[Record]:
+    return [row for row in head if row.line > header.last_line and any(map(str.strip, row.cells))]
+
+
+def _grid(
+    source: Source,
+    header: Header,
+    body: Sequence[Record],
+    frames: Callable[[], Iterator[Frame]],
+    delimiter: str,
+) -> Grid:
+    width = len(header.names)
+    head = [(row.cells + [""] * width)[:width] for row in body]
+    units = {i: unit for i, unit in enumerate(header.units) if unit}
+    stated = (
+        _STATED_ZONE.search(name) for name in header.names if re.search("(?i)time|date", name)
+    )
+    zone = next((found[1] or "UTC" for found in stated if found), None)
+    return Grid(source, header.names, frames, head, units, delimiter, zone)

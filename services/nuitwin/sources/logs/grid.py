@@ -1,0 +1,91 @@
+"""What every format yields: named columns, in blocks of rows."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from nuitwin.sources.tables.records import Record
+from nuitwin.sources.tables.text import Source
+
+Column = Any  # An Arrow array: text with no nulls or, from Parquet, any type.
+
+CELLS_A_FRAME = 400_000
+
+
+@dataclass(frozen=True)
+class Frame:
+    columns: Sequence[Column]
+    lines: NDArray[np.int64]  # Where each row is in the file.
+    skipped: Sequence[tuple[str, int]] = ()  # The reason and the line of each row left out.
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def where(self, keep: NDArray[np.bool_]) -> "Frame":
+        mask = pa.array(keep)
+        return Frame([column.filter(mask) for column in self.columns], self.lines[keep])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One table of a log."""
+
+    source: Source
+    names: tuple[str, ...]
+    frames: Callable[[], Iterator[Frame]]  # Each call starts again at the first row.
+    head: Sequence[Sequence[str]]  # The first rows.
+    units: dict[int, str] = field(default_factory=dict)  # From a row of units.
+    delimiter: str = ""  # Empty where the format itself fixes the decimal point.
+    zone: str | None = None  # As the file states it.
+    is_melted: bool = False  # Each row is one field of a record, under ``MELTED``.
+
+    def place(self, line: int) -> str:
+        return f"{self.source}, line {line}"
+
+
+MELTED = ("time", "site", "asset", "sensor", "value", "unit", "quality")
+
+
+def frames_of(records: Iterable[Record | tuple[str, int]], width: int) -> Iterator[Frame]:
+    """Gather rows into frames. In place of a row there may be the reason that it is left out."""
+    rows: list[list[str]] = []
+    lines: list[int] = []
+    skipped: list[tuple[str, int]] = []
+
+    def frame() -> Frame:
+        cells = zip(*rows, strict=True) if rows else [()] * width
+        return Frame([pa.array(c, pa.string()) for c in cells], np.array(lines, np.int64), skipped)
+
+    for record in records:
+        if not isinstance(record, Record):
+            skipped.append(record)
+        elif any(map(str.strip, record.cells[width:])):
+            skipped.append(("more cells than column names", record.line))
+        else:
+            rows.append(record.cells[:width] + [""] * (width - len(record.cells)))
+            lines.append(record.line)
+        if (len(rows) + len(skipped)) * width >= CELLS_A_FRAME:
+            yield frame()
+            rows, lines, skipped = [], [], []
+    if rows or skipped:
+        yield frame()
+
+
+def as_text(column: Column) -> Column:
+    return column if column.type == pa.string() else column.cast(pa.string()).fill_null("")
+
+
+def encoded(column: Column) -> tuple[Column, NDArray[np.int32]]:
+    """Return a column's distinct cells as text, and each row's index among them."""
+    coded = pc.dictionary_encode(column, null_encoding="encode")
+    return as_text(coded.dictionary), coded.indices.to_numpy()
+
+
+def flags(mask: Column) -> NDArray[np.bool_]:
+    found: NDArray[np.bool_] = mask.to_numpy(zero_copy_only=False)
+    return found

@@ -1,0 +1,57 @@
+"""The account of what was read, what was not, and why."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from nuitwin.sources.tables.cells import quoted
+
+
+@dataclass
+class Summary:
+    rows_used: int = 0
+    readings: int = 0
+    skipped: Counter[str] = field(default_factory=Counter)  # Whole rows, by reason.
+    dropped: Counter[str] = field(default_factory=Counter)  # Readings of rows that were used.
+    flagged: Counter[str] = field(default_factory=Counter)  # Readings kept, as bad or uncertain.
+    examples: dict[str, str] = field(default_factory=dict)  # The first place for each reason.
+    notes: dict[str, None] = field(default_factory=dict)
+
+    def skip(self, reason: str, count: int, example: str = "") -> None:
+        self._count(self.skipped, reason, count, example)
+
+    def drop(self, reason: str, count: int, example: str = "") -> None:
+        self._count(self.dropped, reason, count, example)
+
+    def flag(self, reason: str, count: int, example: str = "") -> None:
+        self._count(self.flagged, reason, count, example)
+
+    def lines(self) -> list[str]:
+        lines = [
+            f"Rows: {self.rows_used:,} used, {self.skipped.total():,} skipped. "
+            f"Readings: {self.readings:,}."
+        ]
+        for counts, noun, verb in (
+            (self.skipped, "row", "skipped"),
+            (self.dropped, "reading", "left out"),
+            (self.flagged, "reading", "marked"),
+        ):
+            for reason, count in counts.most_common():
+                example = f" (first: {self.examples[reason]})" if self.examples[reason] else ""
+                lines.append(f"  {counted(count, noun)} {verb}: {reason}{example}.")
+        return lines + [f"Note: {note}" for note in self.notes]
+
+    def _count(self, counts: Counter[str], reason: str, count: int, example: str) -> None:
+        if count:
+            counts[reason] += int(count)
+            self.examples.setdefault(reason, example)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    given = list(dict.fromkeys(names))
+    more = f" and {len(given) - most:,} more" if len(given) > most else ""
+    return ", ".join(map(quoted, given[:most])) + more
