@@ -1,9 +1,7 @@
 """Reading a study's YAML or JSON file into a checked value."""
 
-import codecs
-import json
-import re
 from collections.abc import Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,113 +10,58 @@ import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from nuitwin_models.errors import ModelError
+from nuitwin_models.networks.documents import decode, parse_json, parse_yaml
 
 __all__ = ["Entry", "load_document", "read_text"]
 
 _Model = TypeVar("_Model", bound=BaseModel)
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_MAX_VALUES = 2_000_000
 _MAX_PROBLEMS = 5
 
 
 class Entry(BaseModel):
     """A part of a study file. An unknown key is a mistake, not something to pass over."""
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, str_strip_whitespace=True
+    )
 
 
 def read_text(path: Path) -> str:
     """Decode a file as UTF-8, or as its byte-order mark says."""
-    data = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        return re.sub(r"\r\n?", "\n", data.decode(encoding)).rstrip("\x1a\0")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ModelError(f"{path}, line {line}: this is not UTF-8. Save the file as UTF-8.") from None
+        return decode(path.read_bytes())
+    except ModelError as error:
+        raise ModelError(f"{path}, {error}") from None
 
 
 def load_document(path: str | Path, model: type[_Model]) -> _Model:
     """Read a file and check it against a model.
 
-    Every scalar reaches the model as text, so ``no`` and ``1.10`` stay names where a name is
+    Every YAML scalar reaches the model as text, so ``no`` and ``1.10`` stay names where a name is
     wanted, and ``1e-5`` is a number where a number is.
     """
     path = Path(path)
     text = read_text(path)
     try:
-        root = yaml.compose(_as_yaml(path, text), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
-        if not isinstance(root, yaml.MappingNode):
-            raise ModelError(
-                f"{path}: there are no keys with values here. "
-                "`nuitwin study example` lists templates."
-            )
-        return model.model_validate(_Builder(path).value(root))
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        tab = "\t" in "".join(text.split("\n")[line - 1 : line])
-        cure = "Use spaces, not tabs." if tab else "Check the indents, brackets and quotes there."
-        raise ModelError(f"{path}, line {line}: {error.problem}. {cure}") from None
-    except yaml.YAMLError:
-        raise ModelError(f"{path}: this is not a text file. Save it as YAML in UTF-8.") from None
-    except RecursionError:
-        raise ModelError(f"{path}: values are nested too deeply, or hold themselves.") from None
-    except ValidationError as error:
-        assert root is not None
-        problems = [_describe(path, root, model, found) for found in error.errors()]
-        raise ModelError("\n".join(list(dict.fromkeys(problems))[:_MAX_PROBLEMS])) from None
-
-
-def _as_yaml(path: Path, text: str) -> str:
-    """JSON is YAML but for its tabs and paired escapes. No-break spaces come from web pages."""
-    text = re.sub(r"(?m)^[ \xa0]+", lambda indent: " " * len(indent[0]), text)
-    if path.suffix.lower() != ".json":
-        return text
+        document = parse_json(text) if path.suffix.lower() == ".json" else parse_yaml(text)
+    except ModelError as error:
+        raise ModelError(f"{path}: {error}") from None
+    if not isinstance(document, dict):
+        raise ModelError(
+            f"{path}: there are no keys with values here. `nuitwin study example` lists templates."
+        )
     try:
-        json.loads(text)
-    except json.JSONDecodeError as error:
-        raise ModelError(f"{path}, line {error.lineno}: {error.msg}. Mend the JSON.") from None
-    pair = r"\\ud[89ab]\w\w\\ud[c-f]\w\w"
-    return re.sub(pair, lambda m: json.loads(f'"{m[0]}"'), text.replace("\t", " "), flags=re.I)
+        return model.model_validate(document)
+    except ValidationError as error:
+        root = None
+        with suppress(yaml.YAMLError):  # It is read again only to find the lines.
+            root = yaml.compose(text.replace("\t", " ").replace("\xa0", " "), yaml.BaseLoader)
+        problems = [_describe(path, root, model, found) for found in error.errors()[:_MAX_PROBLEMS]]
+        raise ModelError("\n".join(dict.fromkeys(problems))) from None
 
 
-class _Builder:
-    def __init__(self, path: Path) -> None:
-        self._path, self._count = path, 0
-
-    def value(self, node: yaml.Node) -> Any:
-        self._count += 1
-        if self._count > _MAX_VALUES:
-            raise ModelError(f"{self._path}: over {_MAX_VALUES:,} values. Split the file.")
-        if isinstance(node, yaml.ScalarNode):
-            is_null = not node.style and node.value in ("", "~", "null")
-            return None if is_null else node.value.strip()
-        if isinstance(node, yaml.SequenceNode):
-            return [self.value(item) for item in node.value]
-        own: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
-        for key, item in node.value:
-            place = f"{self._path}, line {key.start_mark.line + 1}"
-            if not isinstance(key, yaml.ScalarNode):
-                raise ModelError(f"{place}: a key must be a plain name. Put quotes round it.")
-            if key.value == "<<" and isinstance(item, yaml.MappingNode):
-                merged |= self.value(item)
-            elif key.value.strip() in own:
-                raise ModelError(f'{place}: "{key.value}" is given twice. Keep one.')
-            else:
-                own[key.value.strip()] = self.value(item)
-        return merged | own
-
-
-def _describe(path: Path, root: yaml.Node, model: type[BaseModel], found: Any) -> str:
-    line, keys = _locate(root, found["loc"])
+def _describe(path: Path, root: yaml.Node | None, model: type[BaseModel], found: Any) -> str:
+    place = _locate(root, found["loc"]) if root else ".".join(map(str, found["loc"]))
     given, name = found["input"], found["loc"][-1] if found["loc"] else ""
     if found["type"] == "extra_forbidden":
         near = get_close_matches(str(name).lower(), _keys_of(model), n=1)
@@ -137,10 +80,10 @@ def _describe(path: Path, root: yaml.Node, model: type[BaseModel], found: Any) -
     else:
         shown = f", not {given}" if isinstance(given, str) else ""
         problem = f"{found['msg'].replace('Input should be', 'give a value that is')}{shown}."
-    return f"{path}, line {line}{', ' if keys else ''}{'.'.join(keys)}: {problem}"
+    return f"{path}, {place}: {problem}"
 
 
-def _locate(node: yaml.Node, location: Sequence[str | int]) -> tuple[int, list[str]]:
+def _locate(node: yaml.Node, location: Sequence[str | int]) -> str:
     """Follow a location as far as the file has it."""
     line, keys = node.start_mark.line, []
     for step in location:
@@ -152,7 +95,7 @@ def _locate(node: yaml.Node, location: Sequence[str | int]) -> tuple[int, list[s
                 if key.value == step:
                     line, node = key.start_mark.line, item
                     keys.append(key.value)
-    return line + 1, keys
+    return f"line {line + 1}{', ' if keys else ''}{'.'.join(keys)}"
 
 
 def _keys_of(model: type[BaseModel]) -> list[str]:

@@ -71,6 +71,8 @@ class CostModel:
     def predict(self, case: Mapping[str, float], level: float = 0.95) -> Prediction:
         if set(case) != set(self.ranges):
             raise ModelError(f"A case needs a value for exactly these: {', '.join(self.ranges)}.")
+        if not 0 < level < 1:
+            raise ModelError(f"A level of {level:g} is impossible. Give one like 0.95.")
         point = np.array([1.0, *(case[name] for name in self.ranges)])
         cost = float(point @ self._coefficients)
         error = self.residual_standard_error * math.hypot(1, np.linalg.norm(point @ self._solver))

@@ -23,6 +23,10 @@ _GRID = 91
 _NEGLIGIBLE = 1e-12
 
 
+class TooLittleDataError(ModelError):
+    """The counts are valid, but say nothing of how sources differ."""
+
+
 @dataclass(frozen=True)
 class Estimate:
     """A posterior's mean, its median, and the ends of its central credible interval."""
@@ -128,14 +132,14 @@ def pool(
     >>> round(pool("probability", [0, 1, 4, 0], [20, 25, 30, 18]).mean, 1)
     0.1
     """
-    check_counts(kind, failures, exposures)
     prior = hyperprior or Hyperprior()
     if not (0 < prior.shape < np.inf and 0 < prior.rate < np.inf):
         raise ModelError("The hyperprior's shape and rate must be above 0.")
     if len(failures) < 2:
-        raise ModelError("Pooling needs two or more sources. For one, update a prior instead.")
+        raise TooLittleDataError("Pooling needs two or more sources. For one, update a prior.")
+    check_counts(kind, failures, exposures)
     if not any(failures) or (kind == "probability" and list(failures) == list(exposures)):
-        raise ModelError(
+        raise TooLittleDataError(
             "The sources never failed, or always did, so the hyperprior alone would decide the "
             "answer. Update a prior of your own with the totals instead."
         )

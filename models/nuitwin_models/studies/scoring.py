@@ -117,7 +117,7 @@ def rpn_error(ratings: Sequence[float], errors: Sequence[float]) -> float:
 
 
 def _dimensions(assessment: Assessment) -> Floats | None:
-    """Stand in for FMEA ratings with each dimension's weighted mean score, if all three have one."""
+    """Stand in for FMEA ratings with each dimension's weighted mean, if all three have one."""
     weights = np.array(
         [[p.weight * (p.dimension == d) for d in DIMENSIONS] for p in assessment.parameters]
     )

@@ -77,7 +77,9 @@ def _assess(scheme: Scheme) -> Assessment:
         raise ModelError(f'two parameters are called "{name}". Rename one.')
     for component, entry in components.items():
         for name in entry.scores.keys() - set(known):
-            raise ModelError(f'{component} scores "{name}", which is no parameter. Add it to a mode.')
+            raise ModelError(
+                f'{component} scores "{name}", which is no parameter. Add it to a mode.'
+            )
     scored = {name for entry in components.values() for name in entry.scores}
     parameters = _parameters(scheme, scored)
     rows = [[_score(c, entry, p) for p in parameters] for c, entry in components.items()]

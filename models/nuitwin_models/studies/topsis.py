@@ -84,6 +84,8 @@ def stability(
     base = ranks(topsis(scores, weights, lower_is_riskier).closeness)
     weight = np.asarray(weights, float)
     factors = np.random.default_rng(seed).uniform(1 - spread, 1 + spread, (trials, len(weight)))
-    tried = np.array([ranks(topsis(scores, weight * f, lower_is_riskier).closeness) for f in factors])
+    tried = np.array(
+        [ranks(topsis(scores, weight * f, lower_is_riskier).closeness) for f in factors]
+    )
     best, worst = np.quantile(tried, [0.05, 0.95], axis=0, method="nearest")
     return Stability(best, worst, (tried == base).mean(axis=0), (tried == 1).mean(axis=0))

@@ -56,7 +56,9 @@ class LikelihoodFit(Weibull):
     log_likelihood: float
 
 
-def median_ranks(ages: Sequence[float], failed: Sequence[bool] | None = None) -> tuple[Floats, Floats]:
+def median_ranks(
+    ages: Sequence[float], failed: Sequence[bool] | None = None
+) -> tuple[Floats, Floats]:
     """Return the failures' ages and plotting positions: Johnson's ranks, Bernard's formula."""
     age, failure = _checked(ages, failed)
     order = np.lexsort((~failure, age))  # At equal ages, failures precede survivors.

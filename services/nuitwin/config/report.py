@@ -37,5 +37,7 @@ class ReportConfig(Section):
             raise ValueError("loss_limit needs costs.")
         for item in self.work.values():
             for name in item.scores:
-                require_known("criterion", name, (w for w in self.weights if w not in LIVE_CRITERIA))
+                require_known(
+                    "criterion", name, (w for w in self.weights if w not in LIVE_CRITERIA)
+                )
         return self

@@ -51,7 +51,10 @@ def risk_chart(risk: Risk, record: AssetRecord, period: Spans) -> Chart:
         WIDTH,
         _envelope(y_of(tally.low), y_of(tally.high), WIDTH, period, unrecorded),
         time_ticks(period, WIDTH, 4),
-        [(HEIGHT * decade / floor, formats.power(decade)) for decade in range(0, floor - 1, -stride)],
+        [
+            (HEIGHT * decade / floor, formats.power(decade))
+            for decade in range(0, floor - 1, -stride)
+        ],
         bands,
         boxes(period - record.watched, period, WIDTH),
         [],
@@ -111,9 +114,9 @@ def _envelope(first: Floats, second: Floats, width: int, period: Spans, gaps: Sp
     """Return an SVG path through both values of each column, broken at every gap."""
     ((start_us, end_us),) = period
     columns = np.flatnonzero(~np.isnan(first))
-    middles: NDArray[np.int64] = (start_us + (columns + 0.5) / COLUMNS * (end_us - start_us)).astype(
-        np.int64
-    )
+    middles: NDArray[np.int64] = (
+        start_us + (columns + 0.5) / COLUMNS * (end_us - start_us)
+    ).astype(np.int64)
     passed = gaps.starts.searchsorted(middles) + gaps.ends.searchsorted(middles)
     breaks = (np.diff(passed, prepend=-1) > 0) & (np.diff(columns, prepend=-2) > 1)
     steps = []

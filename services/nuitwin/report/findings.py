@@ -76,8 +76,12 @@ def _of_asset(case: Case, asset: AssetRecord) -> Iterator[Finding]:
         yield serious(f"The incident that began at {began} had not ended.", "incidents")
     failed = [b.label for b in asset.barriers if b.tally.above_s[0]]
     if failed:
-        yield serious(f"Barriers likelier failed than not at some time: {list_words(failed)}.", "barriers")
-    inhibited = [f"{b.label} ({duration(b.inhibited.total_s)})" for b in asset.barriers if b.inhibited]
+        yield serious(
+            f"Barriers likelier failed than not at some time: {list_words(failed)}.", "barriers"
+        )
+    inhibited = [
+        f"{b.label} ({duration(b.inhibited.total_s)})" for b in asset.barriers if b.inhibited
+    ]
     if inhibited:
         yield notable(f"Barriers inhibited: {list_words(inhibited)}.", "barriers")
     if unanswered := [e for e in asset.alarms if e.unanswered]:

@@ -110,7 +110,7 @@ class Families:
                 continue
             while rank[g] < rank[f]:
                 g = low[g]
-            if g == _NONE or g == _EMPTY or f == g:
+            if g <= _EMPTY or f == g:
                 results.append(f if g == _NONE else _NONE)
             elif (known := kept.get(f << 32 | g)) is not None:
                 results.append(known)
@@ -150,7 +150,9 @@ class Families:
         # An impossible event still has cut sets, so its cost must stay finite.
         cost = {n: -math.log(p) if p else 1e6 for n, (_, p) in events.items()}
         best, taking = [math.inf, 0.0], [math.inf, math.inf]
-        for variable, high, low in zip(self._variable[2:], self._high[2:], self._low[2:], strict=True):
+        for variable, high, low in zip(
+            self._variable[2:], self._high[2:], self._low[2:], strict=True
+        ):
             own = cost[variable] if variable in cost else best[self._roots[variable]]
             taking.append(own + best[high])
             best.append(min(taking[-1], best[low]))

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
+from itertools import pairwise
 from operator import and_, xor
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -65,7 +66,7 @@ class Diagram:
     @cached_property
     def _layers(self) -> list[slice]:
         ends = np.searchsorted(-self.level, -np.arange(len(self.variables) + 1), side="right")
-        return [slice(start, stop) for stop, start in zip(ends, ends[1:], strict=False)]
+        return [slice(start, stop) for stop, start in pairwise(ends)]
 
     def values(self, chances: Floats) -> Floats:
         """Return each edge's probability, from (levels, 2) chances of true and of false."""

@@ -1,12 +1,14 @@
 """XML elements that know their file and line, so that a refusal can name them."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NoReturn
 from xml.parsers import expat
 
 from nuitwin_models.errors import ModelError
+from nuitwin_models.studies.documents import read_text
 
 _MAX_DEPTH = 200
 
@@ -85,13 +87,10 @@ def parse(path: Path) -> Element:
     parser.CharacterDataHandler = text
     parser.EntityDeclHandler = entity
     try:
-        parser.Parse(path.read_bytes().lstrip(), True)
-    except ModelError:
-        raise
-    except (expat.ExpatError, LookupError, ValueError) as error:
-        raise ModelError(
-            f"{path}: not valid XML: {error}. Mend it there, or save the file as UTF-8."
-        ) from None
+        # The declaration goes, as the text is decoded already and blank lines may precede it.
+        parser.Parse(re.sub(r"\A(\s*)<\?xml\s[^>]*>", r"\1", read_text(path)), True)
+    except expat.ExpatError as error:
+        raise ModelError(f"{path}: not valid XML: {error}. Mend it there.") from None
     root = open_elements[0].children[0]
     if root.tag != "opsa-mef":
         root.refuse(f"the root is <{root.tag}>. An Open-PSA file starts with <opsa-mef>.")

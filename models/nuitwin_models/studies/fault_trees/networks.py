@@ -50,7 +50,9 @@ class _Nodes:
     def gate(self, name: str, logic: Logic) -> str:
         if not isinstance(logic, Formula):
             return self._table(name, names_in(logic), lambda on: _holds(logic, on))
-        inputs = [x if isinstance(x, str) else self.gate(self._fresh(name), x) for x in logic.inputs]
+        inputs = [
+            x if isinstance(x, str) else self.gate(self._fresh(name), x) for x in logic.inputs
+        ]
         if logic.operator == "atleast" and len(inputs) > _WIDEST:
             return self._count(name, inputs, logic.minimum)
         while len(inputs) > _WIDEST:
@@ -92,7 +94,9 @@ class _Nodes:
             counter = self._fresh(name)
             self._add(counter, [*so_far, event], rows, [f"count_{n}" for n in counts])
             so_far = [counter]
-        self._add(name, so_far, [[float(n < minimum), float(n == minimum)] for n in counts], _STATES)
+        self._add(
+            name, so_far, [[float(n < minimum), float(n == minimum)] for n in counts], _STATES
+        )
         return name
 
     def _table(

@@ -124,7 +124,9 @@ def from_files(files: Mapping[str, TreeFile], mission_time_h: float) -> FaultTre
     for path, file in files.items():
         for name in (*file.events, *file.gates, *file.house_events):
             if name in owners:
-                raise ModelError(f'{path}: "{name}" is already defined in {owners[name]}. Keep one.')
+                raise ModelError(
+                    f'{path}: "{name}" is already defined in {owners[name]}. Keep one.'
+                )
             owners[name] = path
         houses |= file.house_events
         events |= {name: event.at(mission_time_h) for name, event in file.events.items()}
@@ -149,7 +151,9 @@ def from_files(files: Mapping[str, TreeFile], mission_time_h: float) -> FaultTre
     return FaultTree(events, gates, houses, trees, labels, top, tuple(dict.fromkeys(notes)), source)
 
 
-def noisy_or(name: str, links: Mapping[str, float], leak: float) -> tuple[Formula, dict[str, float]]:
+def noisy_or(
+    name: str, links: Mapping[str, float], leak: float
+) -> tuple[Formula, dict[str, float]]:
     """Return a noisy-OR as plain gates, with an event for each link and for the leak."""
     chances = {f"{cause}->{name}": link for cause, link in links.items()}
     inputs: list[Logic] = [Formula("and", pair) for pair in zip(links, chances, strict=True)]
@@ -187,7 +191,9 @@ def _paths(
     for outcome in entry.outcomes:
         needs = {**dict.fromkeys(outcome.works, "works"), **dict.fromkeys(outcome.fails, "fails")}
         if len(needs) < len({*outcome.works}) + len({*outcome.fails}):
-            raise ModelError(f'{path}: in "{outcome.name}" a barrier both works and fails. Pick one.')
+            raise ModelError(
+                f'{path}: in "{outcome.name}" a barrier both works and fails. Pick one.'
+            )
         if all(states.get(barrier, state) == state for barrier, state in needs.items()):
             undecided = [b for b in entry.barriers if b in needs and b not in states]
             if not undecided:

@@ -44,10 +44,14 @@ def computed() -> dict[str, Any]:
             printed["topsis_distance_to_positive"], printed["topsis_distance_to_negative"]
         ),
         "microbial_top_four": [case.components[at] for at in top_four],
-        "microbial_top_four_risk_share": scoring.shares(printed["topsis_closeness"])[top_four].sum(),
+        "microbial_top_four_risk_share": scoring.shares(printed["topsis_closeness"])[
+            top_four
+        ].sum(),
         "microbial_top_four_component_share": len(top_four) / len(components),
         "global_top_component_share": len(printed["global_aggregation"]) / len(components),
-        "dominant_mode_first_five": {c: local.worst_modes(at)[0] for at, c in enumerate(components)},
+        "dominant_mode_first_five": {
+            c: local.worst_modes(at)[0] for at, c in enumerate(components)
+        },
         "pipeline_top_three_modes": local.worst_modes(components.index("pipeline"))[:3],
         "component_count": len(case.components),
         "failure_mode_count": len(modes),

@@ -1,0 +1,46 @@
+"""Rolling a dynamic network forward until inspection falls due (Babaleye 2021, section 8.3.3)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from nuitwin_models.errors import ModelError
+from nuitwin_models.inference.filter import Filter
+from nuitwin_models.networks.network import Network
+from nuitwin_models.networks.node import Floats
+
+__all__ = ["MAX_SLICES", "Outlook", "roll_forward"]
+
+MAX_SLICES = 1_000_000
+_BLOCK = 4096
+
+
+@dataclass(frozen=True)
+class Outlook:
+    probabilities: Floats  # (slices,) at the end of each
+    due: int | None  # How many slices it takes to reach the threshold, if it does.
+
+
+def roll_forward(
+    network: Network,
+    node: str,
+    state: str,
+    threshold: float,
+    slices: int,
+    evidence: Mapping[str, str] | None = None,
+) -> Outlook:
+    """Follow a state's probability with nothing observed but ``evidence``, in the first slice."""
+    if not network.is_dynamic:
+        raise ModelError('The model does not change with time. Give a node the parent "name[-1]".')
+    if not 0 < threshold <= 1:
+        raise ModelError(f"A threshold of {threshold:g} is no probability. Give one above 0, to 1.")
+    if not 1 <= slices <= MAX_SLICES:
+        raise ModelError(f"{slices:,} slices are out of range. Give from 1 to {MAX_SLICES:,}.")
+    column, live = network.node(node).index(state), Filter(network)
+    parts = [np.array([live.step(evidence)[node][state]])]
+    for done in range(1, slices, _BLOCK):
+        parts.append(live.run(slices=min(_BLOCK, slices - done))[node][:, column].copy())
+    probabilities = np.concatenate(parts)
+    reached = np.flatnonzero(probabilities >= threshold)
+    return Outlook(probabilities, int(reached[0]) + 1 if len(reached) else None)
