@@ -27,6 +27,9 @@ class ServerClock:
         """Return a time that never steps, for measuring intervals."""
         return time.monotonic()
 
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
 
 class AssetClock:
     """It follows an asset's newest reading, and runs on by itself while there is none.

@@ -1,17 +1,19 @@
 """From the broker to the journal. Nothing is acknowledged before it is safely on disk."""
 
 import logging
+import secrets
 import time
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
-from nuitwin.config import Config
+from nuitwin.config import AssetConfig, Config
 from nuitwin.readings import Reading
 from nuitwin.runtime.live.clock import ServerClock
 from nuitwin.runtime.live.watch import Watch
 from nuitwin.sources.codecs import Decoder
-from nuitwin.sources.mqtt import Message, MqttSource
+from nuitwin.sources.mqtt import Message
 from nuitwin.store import Key, Store
 from nuitwin.store.reader import Rejected
 from nuitwin.times import SECOND_US, format_duration, format_time
@@ -26,10 +28,25 @@ _LOG_EVERY_S = 60
 log = logging.getLogger(__name__)
 
 
+def client_id_of(store: Store) -> str:
+    """The broker queues for the state folder, so two twins on one broker never clash."""
+    if (known := store.noted("client_id")) is None:
+        store.note("client_id", known := f"nuitwin-{secrets.token_hex(6)}".encode())
+    return known.decode()
+
+
 def decoder_for(config: Config, saved: bytes | None = None) -> Decoder:
     """Return a decoder that leaves it to each asset's clock to judge what lies in the future."""
     mqtt = config.mqtt.model_copy(update={"max_ahead_s": 1e12})
     return Decoder(config.model_copy(update={"mqtt": mqtt}), saved)
+
+
+class Source(Protocol):
+    def poll(self, timeout_s: float) -> list[Message]: ...
+
+    def acknowledge(self) -> None: ...
+
+    def publish(self, topic: str, payload: bytes) -> object: ...
 
 
 @dataclass
@@ -45,7 +62,7 @@ class Intake:
     def __init__(
         self,
         config: Config,
-        source: MqttSource,
+        source: Source,
         decoder: Decoder,
         store: Store,
         watches: Mapping[Key, Watch],
@@ -53,6 +70,7 @@ class Intake:
     ) -> None:
         self._source, self._decoder, self._store = source, decoder, store
         self._watches, self._clock = watches, clock
+        self._assets = {key: watch.asset for key, watch in watches.items()}
         self._rate_per_s = config.service.max_messages_per_s
         self._allowance, self._allowed_s = 0.0, clock.steady_s() - _BURST_S
         self._held: list[Message] = []  # Read from the broker, and waiting for the rate limit.
@@ -68,7 +86,7 @@ class Intake:
         if self._batch is not None:
             return
         if self._held or self._trickling:  # One flush to disk then serves many messages.
-            time.sleep(linger_s := min(timeout_s, _LINGER_S))
+            self._clock.sleep(linger_s := min(timeout_s, _LINGER_S))
             timeout_s -= linger_s
         if not self._held:
             self._held = self._source.poll(timeout_s)
@@ -118,7 +136,9 @@ class Intake:
             received_us = min(received_us + step_us, now_us)
             readings, reasons, replies = decode(topic, payload, received_us, retained)
             if retained:
-                readings = [r for r in readings if self._is_recent(r, now_us, reasons)]
+                readings = [
+                    r for r in readings if is_recent(self._assets[r[:2]], r, now_us, reasons)
+                ]
             for reading in readings:
                 batch.readings[reading[:2]].append(reading)
             if reasons:
@@ -129,19 +149,10 @@ class Intake:
             kept, refused = self._watches[key].clock.admit(readings, now_us)
             if refused:
                 batch.readings[key] = list(kept)
-                batch.rejected += [_from_the_future(reading, now_us) for reading in refused]
+                batch.rejected += [from_the_future(reading, now_us) for reading in refused]
         if self._decoder.changed:
             batch.decoder_state = self._decoder.save()
         return batch
-
-    def _is_recent(self, reading: Reading, now_us: int, reasons: list[str]) -> bool:
-        """A broker can retain a message for years, and an old one must not set the clock."""
-        age_s = (now_us - reading.time_us) / SECOND_US
-        if age_s <= self._watches[reading[:2]].asset.sensors[reading.sensor].silent_after_s:
-            return True
-        name = "/".join(reading[:3])
-        reasons.append(f"{name}: a retained message, {format_duration(age_s)} old, is not fresh.")
-        return False
 
     def _report(self, rejected: list[Rejected], now_s: float) -> None:
         self.rejected += len(rejected)
@@ -154,7 +165,17 @@ class Intake:
             )
 
 
-def _from_the_future(reading: Reading, now_us: int) -> Rejected:
+def is_recent(asset: AssetConfig, reading: Reading, now_us: int, reasons: list[str]) -> bool:
+    """A broker can retain a message for years, and an old one must not set the clock."""
+    age_s = (now_us - reading.time_us) / SECOND_US
+    if age_s <= asset.sensors[reading.sensor].silent_after_s:
+        return True
+    name = "/".join(reading[:3])
+    reasons.append(f"{name}: a retained message, {format_duration(age_s)} old, is not fresh.")
+    return False
+
+
+def from_the_future(reading: Reading, now_us: int) -> Rejected:
     name = "/".join(reading[:3])
     ahead = format_duration((reading.time_us - now_us) / SECOND_US)
     try:

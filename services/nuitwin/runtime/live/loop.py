@@ -1,7 +1,6 @@
 """The service's one working thread. Live slices come first, and all else in short steps."""
 
 import logging
-import threading
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -17,7 +16,7 @@ from nuitwin.twin.results import Alert
 _IDLE_S = 0.2
 _BUDGET_S = 0.05  # For catching up and correcting, between two looks at the live slices.
 _LIVE_SLICES = 5  # An asset further behind than this is catching up.
-_RETRY_S = 1.0
+_RETRY_S = 0.5
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +37,7 @@ class Loop:
         """The time that starting took was not silence, and not a stall."""
         self._ran_s = self.turned_s = self.clock.steady_s()
 
-    def turn(self, stop: threading.Event) -> None:
+    def turn(self) -> None:
         """Go round once. While the store cannot be written, messages wait at the broker."""
         try:
             self._turn()
@@ -49,7 +48,7 @@ class Loop:
             self.problem = problem
             with suppress(StoreError):
                 self.upkeep.make_room()
-            stop.wait(_RETRY_S)
+            self.clock.sleep(_RETRY_S)
             self._ran_s = self.clock.steady_s()  # The sensors were not silent: we were deaf.
         else:
             if self.problem:

@@ -11,10 +11,10 @@ from nuitwin.runtime.live.driver import Tally
 from nuitwin.runtime.live.health import Health
 from nuitwin.runtime.live.loop import Loop
 from nuitwin.sinks.dispatch import Sinks
-from nuitwin.store import Store, StoreError
+from nuitwin.store import Key, Store, StoreError
 from nuitwin.store.database import FILE
 from nuitwin.times import SECOND_US
-from nuitwin.twin.results import Event
+from nuitwin.twin.results import Event, Status
 
 _Rows = Iterable[tuple[Sequence[str], float]]
 _ASSET = ("site", "asset")
@@ -34,64 +34,68 @@ class Metrics(Collector):
         yield from self._of_the_service()
         yield from self._of_the_assets()
         with suppress(StoreError):
-            yield from self._of_the_sinks()
+            yield from of_the_sinks(self._store, self._sinks)
 
     def _of_the_service(self) -> Iterator[Metric]:
         intake, health = self._loop.intake, self._health.report()
         connected = health.details["broker_connected"]
         size = sum(file.stat().st_size for file in self._store.folder.glob(f"{FILE}*"))
-        yield _gauge("healthy", "1 while slices advance.", [((), health.ok)])
-        yield _gauge("broker_connected", "1 while connected to the broker.", [((), connected)])
-        yield _gauge("state_bytes", "The size of the database.", [((), size)])
-        yield _counter("messages", "Messages taken from the broker.", [((), intake.messages)])
-        yield _counter("rejected", "Messages skipped, whole or in part.", [((), intake.rejected)])
+        yield gauge("healthy", "1 while slices advance.", [((), health.ok)])
+        yield gauge("broker_connected", "1 while connected to the broker.", [((), connected)])
+        yield gauge("state_bytes", "The size of the database.", [((), size)])
+        yield counter("messages", "Messages taken from the broker.", [((), intake.messages)])
+        yield counter("rejected", "Messages skipped, whole or in part.", [((), intake.rejected)])
         fates = [((fate,), intake.readings[fate]) for fate in Tally._fields]
-        yield _counter("readings", "Readings, by what became of them.", fates, ["fate"])
+        yield counter("readings", "Readings, by what became of them.", fates, ["fate"])
         events = [((event.value,), self._loop.alerts[event]) for event in Event]
-        yield _counter("alerts", "Alerts announced.", events, ["event"])
+        yield counter("alerts", "Alerts announced.", events, ["event"])
 
     def _of_the_assets(self) -> Iterator[Metric]:
         watches = self._loop.watches.items()
-        statuses = [(key, watch.driver.status()) for key, watch in watches]
         slices = [(key, watch.slices) for key, watch in watches]
-        yield _counter("slices", "Slices closed.", slices, _ASSET)
+        yield counter("slices", "Slices closed.", slices, _ASSET)
         corrections = [(key, watch.corrections) for key, watch in watches]
-        yield _counter("corrections", "Rewinds for late data.", corrections, _ASSET)
+        yield counter("corrections", "Rewinds for late data.", corrections, _ASSET)
         lags = [(key, watch.lag_s) for key, watch in watches]
-        yield _gauge("lag_seconds", "How long overdue the next slice is.", lags, _ASSET)
-        closed = [(key, s.time_us / SECOND_US) for key, s in statuses if s.time_us]
-        yield _gauge("last_slice_timestamp_seconds", "The end of the last slice.", closed, _ASSET)
-        heard = [(key, s.last_reading_us / SECOND_US) for key, s in statuses if s.last_reading_us]
-        yield _gauge("last_reading_timestamp_seconds", "The last reading's time.", heard, _ASSET)
-        risk = [((*key, name), p) for key, s in statuses for name, p in s.risk.items()]
-        yield _gauge("risk", "The probability of each output.", risk, [*_ASSET, "output"])
-        active = [(key, sum(a.active for a in s.alarms.values())) for key, s in statuses]
-        yield _gauge("alarms_active", "Alarms whose condition holds.", active, _ASSET)
-
-    def _of_the_sinks(self) -> Iterator[Metric]:
-        workers, outbox = self._sinks.workers, self._store.outbox
-        sent = [((worker.name,), worker.sent) for worker in workers]
-        yield _counter("sink_sent", "Alerts, heartbeats or points confirmed.", sent, ["sink"])
-        failures = [((worker.name,), worker.failures) for worker in workers]
-        yield _counter("sink_failures", "Attempts that failed.", failures, ["sink"])
-        queues = dict.fromkeys(outbox.receivers, 0) | outbox.waiting()
-        waiting = [((name,), count) for name, count in queues.items()]
-        yield _gauge("outbox_waiting", "Alerts not yet confirmed.", waiting, ["sink"])
-        dropped = [((name,), outbox.dropped[name]) for name in outbox.receivers]
-        yield _counter("outbox_dropped", "Alerts dropped from a full queue.", dropped, ["sink"])
-        if self._sinks.influx:
-            owed_us = sum(p.end_us - p.start_us for p in self._store.unsent.periods())
-            owed = [((), owed_us / SECOND_US)]
-            yield _gauge("influx_owed_seconds", "History not yet in InfluxDB, all assets.", owed)
-            refused = [((), self._sinks.influx.refused)]
-            yield _counter("influx_refused", "Writes that InfluxDB took only in part.", refused)
+        yield gauge("lag_seconds", "How long overdue the next slice is.", lags, _ASSET)
+        yield from of_the_statuses([(key, watch.status()) for key, watch in watches])
 
 
-def _counter(name: str, text: str, rows: _Rows, labels: Sequence[str] = ()) -> Metric:
+def of_the_statuses(statuses: Sequence[tuple[Key, Status]]) -> Iterator[Metric]:
+    closed = [(key, s.time_us / SECOND_US) for key, s in statuses if s.time_us]
+    yield gauge("last_slice_timestamp_seconds", "The end of the last slice.", closed, _ASSET)
+    heard = [(key, s.last_reading_us / SECOND_US) for key, s in statuses if s.last_reading_us]
+    yield gauge("last_reading_timestamp_seconds", "The last reading's time.", heard, _ASSET)
+    risk = [((*key, name), p) for key, s in statuses for name, p in s.risk.items()]
+    yield gauge("risk", "The probability of each output.", risk, [*_ASSET, "output"])
+    active = [(key, sum(a.active for a in s.alarms.values())) for key, s in statuses]
+    yield gauge("alarms_active", "Alarms whose condition holds.", active, _ASSET)
+
+
+def of_the_sinks(store: Store, sinks: Sinks) -> Iterator[Metric]:
+    workers, outbox = sinks.workers, store.outbox
+    sent = [((worker.name,), worker.sent) for worker in workers]
+    yield counter("sink_sent", "Alerts, heartbeats or points confirmed.", sent, ["sink"])
+    failures = [((worker.name,), worker.failures) for worker in workers]
+    yield counter("sink_failures", "Attempts that failed.", failures, ["sink"])
+    queues = dict.fromkeys(outbox.receivers, 0) | outbox.waiting()
+    waiting = [((name,), count) for name, count in queues.items()]
+    yield gauge("outbox_waiting", "Alerts not yet confirmed.", waiting, ["sink"])
+    dropped = [((name,), outbox.dropped[name]) for name in outbox.receivers]
+    yield counter("outbox_dropped", "Alerts dropped from a full queue.", dropped, ["sink"])
+    if sinks.influx:
+        owed_us = sum(p.end_us - p.start_us for p in store.unsent.periods())
+        owed = [((), owed_us / SECOND_US)]
+        yield gauge("influx_owed_seconds", "History not yet in InfluxDB, all assets.", owed)
+        refused = [((), sinks.influx.refused)]
+        yield counter("influx_refused", "Writes that InfluxDB took only in part.", refused)
+
+
+def counter(name: str, text: str, rows: _Rows, labels: Sequence[str] = ()) -> Metric:
     return _filled(CounterMetricFamily(f"nuitwin_{name}", text, labels=labels), rows)
 
 
-def _gauge(name: str, text: str, rows: _Rows, labels: Sequence[str] = ()) -> Metric:
+def gauge(name: str, text: str, rows: _Rows, labels: Sequence[str] = ()) -> Metric:
     return _filled(GaugeMetricFamily(f"nuitwin_{name}", text, labels=labels), rows)
 
 

@@ -1,7 +1,6 @@
 """The live service, put together."""
 
 import logging
-import secrets
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,7 +13,7 @@ from nuitwin.runtime.live.backend import LiveBackend
 from nuitwin.runtime.live.clock import AssetClock, ServerClock
 from nuitwin.runtime.live.driver import Driver
 from nuitwin.runtime.live.health import Health
-from nuitwin.runtime.live.intake import DECODER_NOTE, Intake, decoder_for
+from nuitwin.runtime.live.intake import DECODER_NOTE, Intake, Source, client_id_of, decoder_for
 from nuitwin.runtime.live.ledger import StoreLedger
 from nuitwin.runtime.live.loop import Loop
 from nuitwin.runtime.live.metrics import Metrics
@@ -22,6 +21,7 @@ from nuitwin.runtime.live.upkeep import Upkeep
 from nuitwin.runtime.live.watch import Watch
 from nuitwin.sinks.dispatch import Sinks
 from nuitwin.sources.broker import embedded_broker
+from nuitwin.sources.codecs import Decoder
 from nuitwin.sources.mqtt import MqttSource
 from nuitwin.store import Store, StoreError, StoreReader
 from nuitwin.times import SECOND_US
@@ -46,7 +46,7 @@ class Service:
     def run(self, stop: threading.Event) -> None:
         """Work in the calling thread until ``stop`` is set. If any part has died, raise."""
         while not stop.is_set():
-            self.loop.turn(stop)
+            self.loop.turn()
             self.sinks.check()
 
 
@@ -61,41 +61,41 @@ def open_service(config: Config, clock: ServerClock | None = None) -> Iterator[S
         mqtt = config.mqtt.model_copy(update={"url": broker_url})
         decoder = decoder_for(config, store.noted(DECODER_NOTE))
         # Before the models load, so that the broker keeps whatever is sent meanwhile.
-        source = stack.enter_context(MqttSource(mqtt, decoder.topics, _client_id(store)))
+        source = stack.enter_context(MqttSource(mqtt, decoder.topics, client_id_of(store)))
 
-        twins = [Twin(asset) for asset in config.assets]
-        store.begin_run(config, twins)
-        watches = {twin.asset.key: watch_over(twin, config, store, reader) for twin in twins}
-        del twins  # A driver that restores its twin has no more use for the fresh one.
-        intake = Intake(config, source, decoder, store, watches, clock)
-        loop = Loop(intake, watches, Upkeep(config, store, watches, clock), clock)
+        loop = assemble(config, store, reader, source, decoder, clock)
         stack.callback(_end_run, loop, store)
         health = Health(config, loop, source)
         sinks = health.sinks = stack.enter_context(Sinks(config, store, health.pulse))
         metrics = Metrics(loop, store, sinks, health)
-        backend = LiveBackend(config, watches, clock, health.report, metrics.text)
+        backend = LiveBackend(config, loop.watches, clock, health.report, metrics.text)
         url = stack.enter_context(serve_web(config, backend))
         loop.begin()
         yield Service(url, str(parse_url(broker_url)), backend, store, loop, sinks)
 
 
-def watch_over(twin: Twin, config: Config, store: Store, reader: StoreReader) -> Watch:
-    """Take up an asset where the store left off. Its run must have begun."""
-    asset, settings = twin.asset, config.service
-    ledger = StoreLedger(store, reader, asset.key)
-    driver = Driver(twin, ledger, round(settings.late_window_h * 3600 * SECOND_US))
-    clock = AssetClock(len(asset.sensors), round(config.mqtt.max_ahead_s * SECOND_US))
-    lead_us = reader.progress(asset.key).lead_us
-    horizon_us = max(ServerClock().now_us(), driver.closed_us or 0)
-    clock.resume(driver.closed_us, reader.last_reading_us(asset.key, horizon_us), lead_us)
-    return Watch(driver, clock, settings)
-
-
-def _client_id(store: Store) -> str:
-    """The broker queues for the state folder, so two twins on one broker never clash."""
-    if (known := store.noted("client_id")) is None:
-        store.note("client_id", known := f"nuitwin-{secrets.token_hex(6)}".encode())
-    return known.decode()
+def assemble(
+    config: Config,
+    store: Store,
+    reader: StoreReader,
+    source: Source,
+    decoder: Decoder,
+    clock: ServerClock,
+) -> Loop:
+    """Begin a run, and take up every asset where the store left off."""
+    twins, settings = [Twin(asset) for asset in config.assets], config.service
+    store.begin_run(config, twins)
+    watches = {}
+    for twin in twins:
+        key = twin.asset.key
+        ledger = StoreLedger(store, reader, key)
+        driver = Driver(twin, ledger, round(settings.late_window_h * 3600 * SECOND_US))
+        own = AssetClock(len(twin.asset.sensors), round(config.mqtt.max_ahead_s * SECOND_US))
+        newest_us = reader.last_reading_us(key, max(clock.now_us(), driver.closed_us or 0))
+        own.resume(driver.closed_us, newest_us, reader.progress(key).lead_us)
+        watches[key] = Watch(driver, own, settings)
+    intake = Intake(config, source, decoder, store, watches, clock)
+    return Loop(intake, watches, Upkeep(config, store, watches, clock), clock)
 
 
 def _embed_broker(stack: ExitStack, config: Config) -> str:

@@ -1,6 +1,6 @@
 """The chores between slices: trends, retention, and alarms that no twin can raise or clear."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
 
 from nuitwin.config import Config
@@ -86,7 +86,7 @@ class Upkeep:
 
     def _chores(self) -> Iterator[list[Alert]]:
         if not self._retired:
-            yield self._clear_removed_assets()
+            yield clear_removed_assets(self._store, self._watches, self._clock.now_us())
             self._retired = True
         now_us, waited_s = self._clock.now_us(), self._clock.steady_s() - self._began_s
         for watch in self._watches.values():
@@ -97,21 +97,22 @@ class Upkeep:
         for _ in self._tidying.steps(closed_us):
             yield []
 
-    def _clear_removed_assets(self) -> list[Alert]:
-        now_us = self._clock.now_us()
-        clears = [
-            replace(
-                alert,
-                id=f"{alert.id}-removed",
-                event=Event.CLEARED,
-                time_us=max(now_us, alert.time_us + 1),
-                state=AlarmState.NORMAL,
-                message="This asset has been removed from the config, and is no longer watched.",
-                evidence=(),
-                causes=(),
-                barriers=(),
-            )
-            for alert in self._store.outbox.standing()
-            if (alert.site, alert.asset) not in self._watches
-        ]
-        return self._store.outbox.announce(clears, current=False)
+
+def clear_removed_assets(store: Store, kept: Container[Key], now_us: int) -> list[Alert]:
+    """End the alarms of assets that are no longer configured, since nothing else will."""
+    clears = [
+        replace(
+            alert,
+            id=f"{alert.id}-removed",
+            event=Event.CLEARED,
+            time_us=max(now_us, alert.time_us + 1),
+            state=AlarmState.NORMAL,
+            message="This asset has been removed from the config, and is no longer watched.",
+            evidence=(),
+            causes=(),
+            barriers=(),
+        )
+        for alert in store.outbox.standing()
+        if (alert.site, alert.asset) not in kept
+    ]
+    return store.outbox.announce(clears, current=False)
