@@ -13,11 +13,6 @@ def compiled(function: Function) -> Function:
     return _compile(function)
 
 
-def inlined(function: Function) -> Function:
-    """Compile a function into each caller, where a constant argument lets its loops unroll."""
-    return _compile(function, inline="always")
-
-
 def summing(function: Function) -> Function:
     """Compile a function whose sums may be taken in any order, so with vector instructions."""
     return _compile(function, fastmath={"reassoc"})

@@ -9,12 +9,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from nuitwin_models.inference.compiled import compiled, inlined, summing
+from nuitwin_models.inference.compiled import compiled, summing
 from nuitwin_models.networks.node import Floats
 
 Steps = NDArray[np.void]
 Indices = NDArray[np.uint32]
 Spans = NDArray[np.int64]
+
+_at = np.uint64
 
 STEP = np.dtype(
     [
@@ -47,23 +49,62 @@ def dot(left: Floats, right: Floats) -> float:
     return result
 
 
-@inlined
+@compiled
+def _scaled(values: Floats, first: float, second: float, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = values[i] * first * second
+
+
+@compiled
+def _add(values: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] += values[i]
+
+
+# The loops over two and three summed states are written out, so that they compile to vector
+# instructions. An unsigned index spares the test for a negative one.
+
+
+@compiled
+def _push2(before: Floats, table: Floats, after: Floats, weight: float) -> None:
+    second = table[len(after) :]
+    for r in range(len(after)):
+        after[r] = weight * (table[r] * before[_at(2 * r)] + second[r] * before[_at(2 * r + 1)])
+
+
+@compiled
+def _push3(before: Floats, table: Floats, after: Floats, weight: float) -> None:
+    second, third = table[len(after) :], table[2 * len(after) :]
+    for r in range(len(after)):
+        entry = table[r] * before[_at(3 * r)] + second[r] * before[_at(3 * r + 1)]
+        after[r] = weight * (entry + third[r] * before[_at(3 * r + 2)])
+
+
+@compiled
 def _push(before: Floats, table: Floats, after: Floats, weight: float, summed: int) -> None:
-    run = len(after)
-    for r in range(run):
-        entry = table[r] * before[r * summed]
-        for k in range(1, summed):
-            entry += table[np.uint64(k * run + r)] * before[r * summed + k]
+    for r in range(len(after)):
+        entry = 0.0
+        for k in range(summed):
+            entry += table[_at(k * len(after) + r)] * before[_at(summed * r + k)]
         after[r] = weight * entry
 
 
-@inlined
-def _pull(before: Floats, table: Floats, after: Floats, weight: float, summed: int) -> None:
-    run = len(after)
+@compiled
+def _pull2x2(before: Floats, table: Floats, no: Floats, yes: Floats, weights: Floats) -> None:
+    run, w0, w1 = len(no), weights[0], weights[1]
+    t01, t10, t11 = table[run:], table[2 * run :], table[3 * run :]
     for r in range(run):
-        message = weight * after[r]
-        for k in range(summed):
-            before[r * summed + k] += table[np.uint64(k * run + r)] * message
+        m0, m1 = w0 * no[r], w1 * yes[r]
+        first, second = table[r] * m0 + t10[r] * m1, t01[r] * m0 + t11[r] * m1
+        before[_at(2 * r)], before[_at(2 * r + 1)] = first, second
+
+
+@compiled
+def _pull(before: Floats, table: Floats, after: Floats, weight: float, summed: int) -> None:
+    for k in range(summed):
+        part = table[k * len(after) :]
+        for r in range(len(after)):
+            before[_at(summed * r + k)] += part[r] * (weight * after[r])
 
 
 @compiled
@@ -87,9 +128,9 @@ def forward(steps: Steps, index: Indices, tables: Floats, weights: Floats, work:
                 first = state * rows + block * run
                 after, weight = target[first : first + run], weights[step["column"] + state]
                 if summed == 2:
-                    _push(before, table, after, weight, 2)
+                    _push2(before, table, after, weight)
                 elif summed == 3:
-                    _push(before, table, after, weight, 3)
+                    _push3(before, table, after, weight)
                 else:
                     _push(before, table, after, weight, summed)
 
@@ -108,16 +149,17 @@ def backward(steps: Steps, index: Indices, tables: Floats, weights: Floats, back
             continue
         for block in range(rows // run):
             before = source[block * run * summed :]
+            if summed == 2 and step["states"] == 2:
+                no, yes = target[block * run : (block + 1) * run], target[rows + block * run :]
+                _pull2x2(before, tables[at[block] :], no, yes, weights[step["column"] :])
+                continue
             for i in range(run * summed):
                 before[i] = 0.0
             for state in range(step["states"]):
                 table = tables[at[block] + state * summed * run :]
                 first = state * rows + block * run
                 after, weight = target[first : first + run], weights[step["column"] + state]
-                if summed == 2:
-                    _pull(before, table, after, weight, 2)
-                else:
-                    _pull(before, table, after, weight, summed)
+                _pull(before, table, after, weight, summed)
 
 
 @compiled
@@ -142,12 +184,9 @@ def read_belief(layout: Spans, belief: Floats, scratch: Floats, marginals: Float
         for state in range(states):
             marginals[column + state] = total(belief[state * rows : (state + 1) * rows])
         rest, scratch = scratch[:rows], scratch[rows:]
-        for r in range(rows):
-            rest[r] = belief[r]
+        _scaled(belief, 1.0, 1.0, rest)
         for state in range(1, states):
-            part = belief[state * rows :]
-            for r in range(rows):
-                rest[r] += part[r]
+            _add(belief[state * rows :], rest)
         belief = rest
 
 
@@ -192,8 +231,7 @@ def scan(
     size, halfway, end = len(belief), steps[middle - 1]["target"], steps[-1]["target"]
     posterior, predicted, message = work[:size], work[halfway:], back[halfway:]
     weights = scratch[len(scratch) - likelihoods.shape[1] :]
-    for i in range(size):
-        posterior[i] = belief[i]
+    _scaled(belief, 1.0, 1.0, posterior)
     for t in range(len(likelihoods)):
         log_scale = rescale(spans, likelihoods[t], weights)
         if math.isnan(log_scale):
@@ -214,12 +252,13 @@ def scan(
         read_nodes(steps, work, back, weigh, marginals[t])
         lift = 1e200 if work[end] < 1e-200 else 1.0  # So that the reciprocal cannot overflow.
         scale = 1 / (work[end] * lift)
-        for i in range(size):
-            posterior[i] = predicted[i] * lift * scale * (message[i] if weigh else 1.0)
+        _scaled(predicted, lift, scale, posterior)
+        if weigh:
+            for i in range(size):
+                posterior[i] *= message[i]
         read_belief(layout, posterior, scratch, marginals[t])
         normalise(spans, marginals[t])
         for k in range(len(vectors)):
             readouts[t, k] = dot(posterior, vectors[k])
-    for i in range(size):
-        belief[i] = posterior[i]
+    _scaled(posterior, 1.0, 1.0, belief)
     return len(likelihoods)
