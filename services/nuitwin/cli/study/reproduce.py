@@ -68,7 +68,7 @@ def _print_study(citation: str, checks: Sequence[Check]) -> None:
         ]
         for check in checks
     ]
-    print_table(citation, ["figure", "published", "ours", "tolerance", "status"], rows, digits=5)
+    print_table(citation, ["figure", "published", "ours", "tolerance", "status"], rows, digits=6)
     for index, note in enumerate(notes, start=1):
         print_note(f"[{index}] {note}")
     print_note("")

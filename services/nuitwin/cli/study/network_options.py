@@ -1,0 +1,70 @@
+"""What the commands that study a network share: its file, its events and its caveat."""
+
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nuitwin.cli.study.examples import locate
+from nuitwin.cli.study.output import literal, print_note
+from nuitwin.errors import InputError
+from nuitwin_models import Network, load_network
+from nuitwin_models.errors import ModelError
+from nuitwin_models.studies.events import Event, describe, one_slice
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ModelArgument = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="A network's file, or a bundled name.")
+]
+GivenOption = Annotated[
+    list[str] | None, typer.Option("--given", metavar="NODE=STATE", help="Evidence. Repeatable.")
+]
+
+
+def open_network(path: Path) -> tuple[Network, str]:
+    """Return a static network, and what must be said beside any result of it."""
+    network = load_network(locate(path))
+    dynamic = "The network is dynamic: this is its first slice, in which x_before is x[-1]."
+    caveats = [network.caveat, dynamic if network.is_dynamic else ""]
+    return one_slice(network), " ".join(filter(None, caveats))
+
+
+def parse_event(network: Network, flag: str, text: str) -> Event:
+    node, equals, state = (part.strip() for part in text.partition("="))
+    if not equals:
+        example = network.nodes[node].states[0] if node in network.nodes else "STATE"
+        raise InputError(f'{flag} "{text}": name a state too, like {node}={example}.')
+    try:
+        network.node(node).index(state)
+    except ModelError as error:
+        raise InputError(f'{flag} "{text}": {error}') from None
+    return Event(node, state)
+
+
+def parse_states(network: Network, flag: str, texts: Sequence[str] | None) -> dict[str, str]:
+    states: dict[str, str] = {}
+    for text in texts or ():
+        node, state = parse_event(network, flag, text)
+        if states.setdefault(node, state) != state:
+            raise InputError(f'{flag}: "{node}" is both {states[node]} and {state}. Keep one.')
+    return states
+
+
+def probability_of(event: Event, evidence: dict[str, str]) -> str:
+    return f"P({event}{' | ' if evidence else ''}{describe(evidence)})"
+
+
+def print_caveat(caveat: str) -> None:
+    if caveat:
+        print_note(caveat)
+
+
+def footnote(figure: "Figure", caveat: str) -> None:
+    """Put the caveat on a plot, which travels without the text around it."""
+    if caveat:
+        lines = textwrap.fill(literal(caveat), int(figure.get_figwidth() * 15))
+        figure.supxlabel(lines, x=0.01, ha="left", fontsize=8, style="italic")
