@@ -12,7 +12,7 @@ from nuitwin.times import SECOND_US
 
 Flags = NDArray[np.bool_]
 Times = NDArray[np.int64]
-Period = tuple[int, int]  # Both ends are in it.
+Period = tuple[int | None, int | None]  # Both ends are in it, and None is no end.
 
 # Finer towards 0 and 1, where a risk spends nearly all its time.
 BIN_EDGES = (0, 0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 1)
@@ -45,6 +45,10 @@ class EventResult:
     delay_s: float | None  # Until the alarm was first on; None if it was missed.
     already_on: bool  # The alarm was on just before, so it deserves no credit for speed.
 
+    @property
+    def earned_delay_s(self) -> float | None:
+        return None if self.already_on else self.delay_s
+
 
 @dataclass(frozen=True)
 class Score:
@@ -72,7 +76,15 @@ class Score:
 
     @property
     def median_delay_s(self) -> float | None:
-        delays = [event.delay_s for event in self.events if event.delay_s is not None]
+        return self.median_delay_beside_s(self)
+
+    def median_delay_beside_s(self, other: Self) -> float | None:
+        """Return the median time to detect, over the events that the other finds too."""
+        delays = [
+            own.earned_delay_s
+            for own, its in zip(self.events, other.events, strict=True)
+            if own.earned_delay_s is not None and its.earned_delay_s is not None
+        ]
         return statistics.median(delays) if delays else None
 
     @property
@@ -169,7 +181,9 @@ def _runs(flags: Flags) -> NDArray[np.intp]:
 def _within(time_us: Times, periods: Iterable[Period]) -> Flags:
     inside = np.zeros(len(time_us), np.bool_)
     for start_us, end_us in periods:
-        inside[np.searchsorted(time_us, start_us) : np.searchsorted(time_us, end_us, "right")] = 1
+        first = None if start_us is None else np.searchsorted(time_us, start_us)
+        stop = None if end_us is None else np.searchsorted(time_us, end_us, "right")
+        inside[first:stop] = True
     return inside
 
 

@@ -20,6 +20,7 @@ class Voter:
     set_point: float
     hold_s: float = 30  # How long a reading stands if no other follows.
     span: tuple[float, float] = (-np.inf, np.inf)  # Outside it, a reading is a failed loop.
+    low: bool = False  # It votes at or below its set point instead.
 
 
 def count_votes(time_us: NDArray[np.int64], voters: Iterable[Voter]) -> NDArray[np.int64]:
@@ -33,7 +34,8 @@ def count_votes(time_us: NDArray[np.int64], voters: Iterable[Voter]) -> NDArray[
     for voter in voters:
         order = np.argsort(voter.time_us, kind="stable")
         read_us, value = voter.time_us[order], voter.value[order]
-        high = (value >= max(voter.set_point, voter.span[0])) & (value <= voter.span[1])
+        high = value <= voter.set_point if voter.low else value >= voter.set_point
+        high &= (value >= voter.span[0]) & (value <= voter.span[1])
         high &= ~np.isin(voter.quality[order], (Quality.BAD, Quality.TEST))
         if not high.any():
             continue
