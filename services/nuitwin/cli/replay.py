@@ -12,8 +12,9 @@ from rich.console import Console
 from rich.progress import Progress
 
 from nuitwin.cli.log_options import LogFlags, with_log_flags
-from nuitwin.config import load_config
+from nuitwin.config import Config, load_config
 from nuitwin.config.logs import LogConfig
+from nuitwin.config.service import WebhookConfig, origin_of
 from nuitwin.errors import InputError
 from nuitwin.runtime.replay import Outcome, replay_log
 from nuitwin.sinks.files import RiskWriter, whole_file, write_alerts
@@ -21,6 +22,7 @@ from nuitwin.sources.logs import open_logs
 from nuitwin.sources.logs.actions import read_actions
 from nuitwin.sources.logs.summary import counted
 from nuitwin.times import format_time, to_us
+from nuitwin.twin import Alert
 
 _MOST_ALARMS_SHOWN = 12
 
@@ -45,6 +47,9 @@ def replay(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the run as one HTML page.")
     ] = None,
+    webhook: Annotated[
+        list[str] | None, typer.Option(metavar="URL", help="Send the alerts here. Repeatable.")
+    ] = None,
     start: Annotated[
         str | None, typer.Option("--from", metavar="TIME", help="Leave out earlier readings.")
     ] = None,
@@ -62,8 +67,14 @@ def replay(
     options = log_flags.over(loaded.log)
     targets = {"--out": out, "--alerts": alerts, "--report": report}
     _refuse_clashes(targets, [*logs, *filter(None, [config, actions])])
+    if report and (report.is_dir() or str(report) == "-" or not report.resolve().parent.is_dir()):
+        raise InputError(
+            f"--report {report} cannot be written. Name a file in a folder that exists."
+        )
     period_us = _instant("--from", start, options), _instant("--to", end, options)
     placed = read_actions(actions, loaded, options) if actions else []
+    receivers = [_receiver(url, loaded) for url in webhook or ()]
+    unsent: list[Alert] = []
     story = None
     if report:
         from nuitwin.web.story import StoryWriter  # Only a report needs the web's libraries.
@@ -73,7 +84,8 @@ def replay(
     outcomes: dict[tuple[str, str], Outcome] = defaultdict(Outcome)
     console = Console(stderr=True)
     with ExitStack() as stack:
-        streams = {flag: stack.enter_context(whole_file(p)) for flag, p in targets.items() if p}
+        files = {"--out": out, "--alerts": alerts}
+        streams = {flag: stack.enter_context(whole_file(p)) for flag, p in files.items() if p}
         bar = stack.enter_context(
             Progress(
                 console=console,
@@ -100,6 +112,7 @@ def replay(
             risk.write(step.updates)
             if alerts:
                 write_alerts(streams["--alerts"], step.alerts)
+            unsent += step.alerts if receivers else []
             for update in step.updates:
                 outcomes[update.site, update.asset].add(update)
             bar.update(task, completed=step.progress)
@@ -114,6 +127,21 @@ def replay(
     if written:
         print(f"Wrote {', '.join(written)}.", file=results, flush=True)
     print(*log.summary.lines(), sep="\n", file=sys.stderr)
+    for receiver in receivers:
+        from nuitwin.sinks.delivery import deliver  # Its HTTP client is slow to import.
+
+        sent = counted(deliver(unsent, receiver), "alert")
+        print(f"Sent {sent} to {origin_of(receiver.reveal_url())}.", file=results)
+
+
+def _receiver(url: str, config: Config) -> WebhookConfig:
+    """Return the config's settings for a URL, such as its secret, or else the defaults."""
+    try:
+        origin_of(url)
+    except InputError as error:
+        raise InputError(f"--webhook: {error}") from None
+    known = (hook for hook in config.webhooks if (hook.url, hook.kind) == (url, "alerts"))
+    return next(known, None) or WebhookConfig(url=url)
 
 
 def _refuse_clashes(targets: dict[str, Path | None], inputs: list[Path]) -> None:

@@ -58,7 +58,7 @@ class Catalogue:
         if (entry := self._entries.get(label)) is None:
             if len(self._entries) >= MAX_SERIES:
                 raise InputError(
-                    f"the log names over {MAX_SERIES:,} sensors. Check --sensor-column, or split it."
+                    f"the log names over {MAX_SERIES:,} sensors. Check --sensor-column."
                 )
             entry = self._as_named(label) if self.assets is None else self._as_configured(label)
             self._entries[label] = entry

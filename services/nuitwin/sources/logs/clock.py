@@ -184,7 +184,7 @@ class Clock:
         elif not doubtful:
             return orders[0]
         elif is_timed and (unbroken := unbroken_order(days, orders)):
-            source.note(f"dates are read {unbroken}, as only then does each day follow the last.")
+            source.note(f"dates are read {unbroken}, as only then do the days run on.")
             self.settled_order = unbroken
         elif all(re.fullmatch(r"\d\d?\. ?\d\d?\. ?\d{4}\.?", day.text) for day in days):
             source.note("dates with dots are read day-first. --month-first says otherwise.")
@@ -197,7 +197,7 @@ class Clock:
             )
             raise InputError(
                 f"{self._grid.place(lines[day.text])}: {quoted(day.text)} could be "
-                f"{' or '.join(dict.fromkeys(meant))}. Pass {' or '.join(f'--{o}' for o in orders)}."
+                f"{' or '.join(dict.fromkeys(meant))}. Pass --{' or --'.join(orders)}."
             )
         return self.settled_order
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,11 +17,18 @@ Column = Any  # An Arrow array: text with no nulls or, from Parquet, any type.
 CELLS_A_FRAME = 400_000
 
 
+class Skipped(NamedTuple):
+    """A row that is left out."""
+
+    reason: str
+    line: int
+
+
 @dataclass(frozen=True)
 class Frame:
     columns: Sequence[Column]
     lines: NDArray[np.int64]  # Where each row is in the file.
-    skipped: Sequence[tuple[str, int]] = ()  # The reason and the line of each row left out.
+    skipped: Sequence[Skipped] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -33,7 +40,7 @@ class Frame:
 
 @dataclass(frozen=True)
 class Grid:
-    """One table of a log."""
+    """A log as a table."""
 
     source: Source
     names: tuple[str, ...]
@@ -43,35 +50,36 @@ class Grid:
     delimiter: str = ""  # Empty where the format itself fixes the decimal point.
     zone: str | None = None  # As the file states it.
     is_melted: bool = False  # Each row is one field of a record, under ``MELTED``.
+    place_word: str = "line"
 
     def place(self, line: int) -> str:
-        return f"{self.source}, line {line}"
+        return f"{self.source}, {self.place_word} {line}"
 
 
 MELTED = ("time", "site", "asset", "sensor", "value", "unit", "quality")
 
 
-def frames_of(records: Iterable[Record | tuple[str, int]], width: int) -> Iterator[Frame]:
-    """Gather rows into frames. In place of a row there may be the reason that it is left out."""
+def frames_of(records: Iterable[Record | Skipped], width: int) -> Iterator[Frame]:
+    """Gather rows into frames. Rows from one line stay together."""
     rows: list[list[str]] = []
     lines: list[int] = []
-    skipped: list[tuple[str, int]] = []
+    skipped: list[Skipped] = []
 
     def frame() -> Frame:
         cells = zip(*rows, strict=True) if rows else [()] * width
         return Frame([pa.array(c, pa.string()) for c in cells], np.array(lines, np.int64), skipped)
 
     for record in records:
+        if (len(rows) + len(skipped)) * width >= CELLS_A_FRAME and [record.line] != lines[-1:]:
+            yield frame()
+            rows, lines, skipped = [], [], []
         if not isinstance(record, Record):
             skipped.append(record)
         elif any(map(str.strip, record.cells[width:])):
-            skipped.append(("more cells than column names", record.line))
+            skipped.append(Skipped("more cells than column names", record.line))
         else:
             rows.append(record.cells[:width] + [""] * (width - len(record.cells)))
             lines.append(record.line)
-        if (len(rows) + len(skipped)) * width >= CELLS_A_FRAME:
-            yield frame()
-            rows, lines, skipped = [], [], []
     if rows or skipped:
         yield frame()
 

@@ -60,7 +60,8 @@ def is_role(cell: str, options: LogConfig) -> bool:
 
 def find_layout(grid: Grid, options: LogConfig) -> Layout:
     if grid.is_melted:
-        return Layout((0,), 1, 2, 3, 5, (ValueColumn(4, "", "", "", True, 6),), {})
+        timed = options.interval_s is None or any(row[0] for row in grid.head)
+        return Layout((0,) if timed else (), 1, 2, 3, 5, (ValueColumn(4, "", "", "", True, 6),), {})
     columns = _Columns(grid)
     chosen = {
         role: columns.chosen(role, getattr(options, f"{role}_column"))

@@ -15,7 +15,7 @@ from nuitwin.errors import InputError
 from nuitwin.sources.logs.block import Block
 from nuitwin.sources.logs.catalogue import Catalogue
 from nuitwin.sources.logs.clock import NO_CLOCK_START_US
-from nuitwin.sources.logs.formats import open_grids
+from nuitwin.sources.logs.formats import open_grid
 from nuitwin.sources.logs.summary import Summary, listed
 from nuitwin.sources.logs.table import TableReader
 from nuitwin.sources.logs.values import Cell
@@ -55,19 +55,19 @@ class LogReader:
 
     def _file(self, source: Source) -> Iterator[Block]:
         used = self.summary.rows_used
-        for grid in open_grids(source, self.options):
-            table = TableReader(grid, self.options, self.catalogue, self.summary)
-            # With no clock, files that have the same columns follow one another.
-            table.untimed_start_us = self._untimed_us.get(grid.names, NO_CLOCK_START_US)
-            yield from table.blocks(self._rows)
-            self._rows = table.next_row
-            if not table.layout.time:
-                self._untimed_us[grid.names] = table.untimed_end_us
-                source.note(f"it has no clock, so rows are {self.options.interval_s:g} s apart.")
-            self.left_out |= table.layout.left_out
-            self.orders |= set(filter(None, [table.clock.settled_order]))
-            for column, counts in table.cells.items() if not table.layout.is_long else ():
-                self.cells[column] += counts
+        grid = open_grid(source, self.options)
+        table = TableReader(grid, self.options, self.catalogue, self.summary)
+        # With no clock, files that have the same columns follow one another.
+        table.untimed_start_us = self._untimed_us.get(grid.names, NO_CLOCK_START_US)
+        yield from table.blocks(self._rows)
+        self._rows = table.next_row
+        if not table.layout.time and self.options.interval_s:
+            self._untimed_us[grid.names] = table.untimed_end_us
+            source.note(f"it has no clock, so rows are {self.options.interval_s:g} s apart.")
+        self.left_out |= table.layout.left_out
+        self.orders |= set(filter(None, [table.clock.settled_order]))
+        for column, counts in table.cells.items() if not table.layout.is_long else ():
+            self.cells[column] += counts
         if used == self.summary.rows_used:
             source.note("none of its rows was used.")
         self.summary.notes |= source.notes
@@ -85,7 +85,11 @@ class LogReader:
                 f"`nuitwin init --from {paths[0]}`."
             )
         cure = "docs/logs.md lists the forms that are read."
-        if "time" in reason:
+        if reason == "no time":
+            cure = (
+                "Name the column of times with --time-column or, if there is none, pass --interval."
+            )
+        elif "time" in reason:
             cure = "Write times like 2026-03-01T12:00:00Z, or name their column with --time-column."
         elif "asset" in reason:
             known = (f"{asset.site}/{asset.id}" for asset in self.catalogue.assets or ())

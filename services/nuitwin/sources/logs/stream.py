@@ -99,7 +99,8 @@ def open_logs(
     reader = LogReader(options, assets)
     days: Counter[int] = Counter()
     start_us, end_us = period_us
-    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=scratch and str(scratch)) as file:
+    folder = str(scratch) if scratch else None
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder) as file:
         spool = Spool(file)
         for block in reader.blocks(paths, on_progress):
             if start_us is not None or end_us is not None:

@@ -16,8 +16,9 @@ from nuitwin.sources.logs.catalogue import Catalogue, Entry, Label
 from nuitwin.sources.logs.clock import DAY_US, NO_CLOCK_START_US, UNREADABLE, Clock
 from nuitwin.sources.logs.grid import Column, Frame, Grid, as_text, encoded, flags
 from nuitwin.sources.logs.layout import ValueColumn, find_layout
+from nuitwin.sources.logs.qualities import Qualities
 from nuitwin.sources.logs.summary import Summary
-from nuitwin.sources.logs.values import Cell, Numbers, quality_of
+from nuitwin.sources.logs.values import Cell, Numbers
 from nuitwin.sources.logs.zones import Instants, from_wall_clock, second_passes
 from nuitwin.sources.tables.cells import clean, quoted
 from nuitwin.times import SECOND_US, to_datetime
@@ -25,6 +26,12 @@ from nuitwin.times import SECOND_US, to_datetime
 EARLIEST_US, LATEST_US = 3652 * DAY_US, 47_482 * DAY_US  # 1980 and 2100.
 
 Mask = NDArray[np.bool_]
+
+_DOUBTS = {
+    Quality.BAD: "bad, by the log's quality",
+    Quality.UNCERTAIN: "uncertain, by the log's quality",
+    None: "uncertain, for a quality that is not known",
+}
 
 
 class TableReader:
@@ -38,6 +45,8 @@ class TableReader:
         self.cells: dict[str, Counter[Cell]] = {v.column: Counter() for v in layout.values}
         self.next_row = 0
         self._numbers = Numbers(grid, [value.index for value in layout.values], options)
+        graded = (value.quality for value in layout.values if value.quality is not None)
+        self._graders = {index: Qualities(grid, index) for index in graded}
         self._zone = find_zone(grid.zone) if grid.zone else options.zone
         self._held: list[tuple[Block, Instants]] = []  # Readings in a repeated hour.
         self._span_us = [LATEST_US, EARLIEST_US]
@@ -211,17 +220,7 @@ class TableReader:
         """Return a column's values and qualities, and which of its cells are readings."""
         cells = frame.columns[column.index]
         value, kinds = self._numbers.read(cells)
-        quality = np.zeros(len(value), np.uint8)
-        if column.quality is not None:
-            texts, rows = encoded(frame.columns[column.quality])
-            known = [quality_of(text) for text in texts.to_pylist()]
-            quality = np.array([Quality.UNCERTAIN if q is None else q for q in known], np.uint8)[
-                rows
-            ]
-            if None in known:
-                odd = np.array([q is None for q in known])[rows] & wanted
-                example = self._example(frame, odd, frame.columns[column.quality])
-                self._summary.flag("uncertain, for an unknown quality", int(odd.sum()), example)
+        quality = self._qualities(frame, column.quality, wanted)
         counts = np.bincount(kinds[wanted], minlength=len(Cell))
         tally = self.cells[column.column]
         tally.update(dict(zip(Cell, counts.tolist(), strict=True)))
@@ -239,6 +238,18 @@ class TableReader:
                 self._summary.flag(reason, int(found.sum()), self._example(frame, found, cells))
         quality[(kinds != Cell.NUMBER) & (quality != Quality.TEST)] = Quality.BAD
         return value, quality, keep
+
+    def _qualities(self, frame: Frame, index: int | None, wanted: Mask) -> NDArray[np.uint8]:
+        if index is None:
+            return np.zeros(len(frame), np.uint8)
+        texts, rows = encoded(frame.columns[index])
+        known = [self._graders[index].read(text) for text in texts.to_pylist()]
+        for quality, reason in _DOUBTS.items():
+            if quality in known:
+                found = np.array([own is quality for own in known])[rows] & wanted
+                example = self._example(frame, found, frame.columns[index])
+                self._summary.flag(reason, int(found.sum()), example)
+        return np.array([Quality.UNCERTAIN if q is None else q for q in known], np.uint8)[rows]
 
     def _settle_repeated_hours(self) -> Block:
         block = Block.join([block for block, _ in self._held])

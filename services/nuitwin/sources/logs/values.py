@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 
 from nuitwin.config.logs import LogConfig
 from nuitwin.errors import InputError
-from nuitwin.readings import Quality
-from nuitwin.sources.codecs.samples import MessageError, read_quality
 from nuitwin.sources.logs.grid import Column, Grid, as_text, encoded, flags
 from nuitwin.sources.tables.cells import fold, is_failure
 from nuitwin.sources.tables.numbers import (
@@ -77,7 +75,7 @@ class Numbers:
         word = fold(text[:100])
         if word in _STATES:
             return _STATES[word], Cell.NUMBER
-        if _NOTHING.fullmatch(word):
+        if is_nothing(word):
             return math.nan, Cell.BLANK
         return math.nan, Cell.FAILURE if is_failure(word) else Cell.TEXT
 
@@ -132,16 +130,5 @@ def _with_kinds(numbers: Column) -> tuple[NDArray[np.float64], NDArray[np.uint8]
     return value, kinds
 
 
-def quality_of(cell: str) -> Quality | None:
-    """Read our own words, a historian's, or an OPC quality byte. Return None for anything else."""
-    word = fold(cell[:100])
-    if word.startswith("good") or word in ("true", "valid", "normal"):
-        return Quality.GOOD
-    if word.startswith(("uncertain", "questionable", "suspect", "substituted")):
-        return Quality.UNCERTAIN
-    if _NOTHING.fullmatch(word):
-        return Quality.GOOD
-    with suppress(MessageError):
-        code = re.fullmatch(r"([0-9]{1,10})(?:\.0*)?", word)
-        return read_quality(int(code[1]) if code else cell[:100])
-    return Quality.BAD if is_failure(word) or word == "false" else None
+def is_nothing(folded: str) -> bool:
+    return _NOTHING.fullmatch(folded) is not None

@@ -13,7 +13,7 @@ _QUARTER_US = 900 * SECOND_US  # Clocks change on a quarter of an hour.
 
 
 def from_wall_clock(wall_us: Instants, zone: tzinfo) -> tuple[Instants, Instants]:
-    """Return the first instant at which the clock shows each time, and how long until it does again.
+    """Return when the clock first shows each time, and how long until it does again.
 
     That is 0 for most times, positive in a repeated hour, and negative in an hour that was skipped.
     """
@@ -35,6 +35,7 @@ def second_passes(time_us: Instants, *, newest_first: bool) -> NDArray[np.bool_]
 
     Return None unless their order shows it: the clock steps back once, or each time comes twice.
     """
+    later: NDArray[np.bool_]
     steps = np.diff(-time_us if newest_first else time_us)
     back = np.flatnonzero(steps < 0)
     if len(back) == 1:

@@ -89,7 +89,7 @@ def fold(name: str) -> str:
 
 
 def clean(cell: str) -> str:
-    """Return a name trimmed, on one line, and without the mark that kept it from being a formula."""
+    """Return a name trimmed, on one line, without the mark that made a formula text."""
     text = re.sub(r"[\x00-\x1f\x7f]+", " ", unicodedata.normalize("NFC", cell)).strip()
     return text[1:] if re.match(r"'+[=+@-]", text) else text
 

@@ -39,9 +39,8 @@ def find_header(head: Sequence[Record], is_expected: Callable[[str], bool]) -> H
             spread = Record(row.line, row.cells[0].split())  # Spaces above rows that have tabs.
             named = spread if len(row.cells) == 1 and len(spread.cells) == width > 2 else row
             candidates += [named] if is_full(named) else []
-        elif candidates or is_full(row):
-            if candidates or not _names_follow(rows, row, is_expected):
-                break
+        elif candidates or (is_full(row) and not _names_follow(rows, row, is_expected)):
+            break
     if not candidates:
         first = next(filter(is_full, rows), rows[0])
         names = tuple(map(clean, first.cells))
@@ -86,7 +85,7 @@ def _names_follow(rows: Sequence[Record], row: Record, is_expected: Callable[[st
 
 def _typed_columns(body: Sequence[Record]) -> dict[int, Kind]:
     """Return the columns that mostly hold numbers, dates or times of day."""
-    typed = {}
+    typed: dict[int, Kind] = {}
     sample = (row.cells[:_COLUMNS_JUDGED] for row in body[-40:])
     for column, cells in enumerate(zip_longest(*sample, fillvalue="")):
         kinds = Counter(kind for kind in map(kind_of, cells) if kind is not Kind.EMPTY)

@@ -88,7 +88,7 @@ def refuse_wide(source: Source, columns: int) -> None:
 def _find_delimiter(lines: Sequence[str]) -> str:
     """Return the delimiter that gives even rows of whole numbers and dates."""
     sample = [line for line in lines if line.strip() and not line.startswith(("# ", "```"))]
-    scores = {}
+    scores: dict[str, float] = {}
     for delimiter in ("\t", ";", "|", ",", BLANKS):
         rows = [record.cells for record in split_records(sample, 1, delimiter)]
         body = rows[len(rows) // 2 :]

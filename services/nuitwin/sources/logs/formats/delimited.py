@@ -11,7 +11,7 @@ from pyarrow import csv
 
 from nuitwin.config.logs import LogConfig
 from nuitwin.errors import InputError
-from nuitwin.sources.logs.grid import Frame, Grid, frames_of
+from nuitwin.sources.logs.grid import Frame, Grid, Skipped, frames_of
 from nuitwin.sources.logs.layout import is_role
 from nuitwin.sources.tables.cells import clean
 from nuitwin.sources.tables.header import Header, find_header
@@ -64,7 +64,9 @@ def parse_chunk(
     lines = chunk.decode().removesuffix("\n").split("\n")
     cut = None if chunk.endswith(b"\n") else first + count - 1
     rows = (
-        ("cut short", row.line) if row.line == cut and len(row.cells) < min(usual, width) else row
+        Skipped("cut short", row.line)
+        if row.line == cut and len(row.cells) < min(usual, width)
+        else row
         for row in split_records(lines, first, delimiter)
     )
     yield from frames_of(rows, width)

@@ -1,0 +1,152 @@
+"""InfluxDB's points, of measurement, tags and fields, as rows of one reading each."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from nuitwin.config.logs import LogConfig
+from nuitwin.errors import InputError
+from nuitwin.readings import Quality
+from nuitwin.sources.logs.catalogue import MAX_SERIES
+from nuitwin.sources.logs.grid import MELTED, Frame, Grid, Skipped, frames_of
+from nuitwin.sources.logs.qualities import quality_of
+from nuitwin.sources.logs.summary import listed
+from nuitwin.sources.tables.cells import Kind, fold, is_failure, kind_of
+from nuitwin.sources.tables.records import HEAD_ROWS, Record
+from nuitwin.sources.tables.text import Source
+
+MAX_LOOSE_QUALITIES = 2_000_000
+
+Tags = tuple[tuple[str, str], ...]
+
+_OWN_QUALITIES = {str(quality.value): quality.name for quality in Quality}
+
+
+class Point(NamedTuple):
+    line: int
+    measurement: str
+    tags: Tags
+    fields: dict[str, str]
+    time: str
+
+
+Points = Callable[[], Iterator[Point | Skipped]]
+
+
+class _Address(NamedTuple):
+    site: str
+    asset: str
+    sensor: str
+    unit: str
+    quality: str
+    others: tuple[str, ...]  # The measurement, and the values of the remaining tags.
+
+
+def open_points(source: Source, points: Points, options: LogConfig) -> Grid:
+    survey = _Survey(source, points, options)
+
+    def rows() -> Iterator[Record | Skipped]:
+        for point in points():
+            if isinstance(point, Skipped):
+                yield point
+            elif survey.is_own and point.measurement in ("risk", "alert"):
+                yield Skipped("the twin's own results", point.line)
+            else:
+                yield from survey.melt(point)
+
+    def frames() -> Iterator[Frame]:
+        return frames_of(rows(), len(MELTED))
+
+    head = list(islice((row.cells for row in rows() if isinstance(row, Record)), HEAD_ROWS))
+    return Grid(source, MELTED, frames, head, is_melted=True)
+
+
+class _Survey:
+    """A first pass, which gives each series the shortest name that tells it from the others."""
+
+    def __init__(self, source: Source, points: Points, options: LogConfig) -> None:
+        self._roles = [
+            ("site",),
+            (fold(options.asset_column or "asset"),),
+            (fold(options.sensor_column),) if options.sensor_column else ("sensor", "sensorid"),
+            ("unit",),
+            ("quality",),
+        ]
+        self._addresses: dict[tuple[str, Tags], _Address] = {}
+        self._loose: dict[tuple[_Address, str], str] = {}  # Qualities that have their own rows.
+        self.is_own = False
+        numeric: dict[tuple[_Address, str], bool] = defaultdict(bool)
+        for point in points():
+            if isinstance(point, Point):
+                self._survey(point, numeric)
+                if len(numeric) > MAX_SERIES or len(self._loose) > MAX_LOOSE_QUALITIES:
+                    raise InputError(
+                        f"{source}, line {point.line}: over {MAX_SERIES:,} series or "
+                        f"{MAX_LOOSE_QUALITIES:,} rows of bad quality. Export fewer."
+                    )
+        self._names = _shortest_names([key for key, found in numeric.items() if found])
+        if texts := [key[1] for key, found in numeric.items() if not found]:
+            source.note(f"these fields hold no numbers: {listed(texts)}.")
+
+    def melt(self, point: Point) -> Iterator[Record | Skipped]:
+        address, fields = self._addresses[point[1:3]], point.fields
+        quality = self._quality(point) or self._loose.get((address, point.time), address.quality)
+        unit = fields.get("unit", address.unit)
+        if "quality" in fields and len(fields) == 1 and quality_of(quality) is Quality.BAD:
+            fields = {"value": ""}
+        names = [(self._names.get((address, field)), value) for field, value in fields.items()]
+        for name, value in names:
+            if name:
+                yield Record(point.line, [point.time, *address[:2], name, value, unit, quality])
+        if not any(name for name, _ in names):
+            yield Skipped("no readings", point.line)
+
+    def _survey(self, point: Point, numeric: dict[tuple[_Address, str], bool]) -> None:
+        if (address := self._addresses.get(point[1:3])) is None:
+            address = self._addresses[point[1:3]] = self._address(point)
+            self.is_own |= point.measurement == "reading" and all(address[:3])
+        for field, value in point.fields.items():
+            if field == "quality":
+                numeric[address, "value"] |= len(point.fields) == 1
+                quality = self._quality(point)
+                if len(point.fields) == 1 and quality_of(quality) is not Quality.GOOD:
+                    self._loose[address, point.time] = quality
+            elif field != "unit" and not numeric[address, field]:
+                is_number = kind_of(value) is Kind.NUMBER or value.lower() in ("true", "false")
+                numeric[address, field] = is_number or (bool(value) and is_failure(value))
+
+    def _quality(self, point: Point) -> str:
+        quality = point.fields.get("quality", "")
+        return _OWN_QUALITIES.get(quality, quality) if point.measurement == "reading" else quality
+
+    def _address(self, point: Point) -> _Address:
+        tags = {fold(key): value for key, value in sorted(point.tags)}
+        site, asset, sensor, unit, quality = (
+            next((tags.pop(key) for key in keys if key in tags), "") for keys in self._roles
+        )
+        return _Address(site, asset, sensor, unit, quality, (point.measurement, *tags.values()))
+
+
+def _shortest_names(series: list[tuple[_Address, str]]) -> dict[tuple[_Address, str], str]:
+    def short(address: _Address, field: str) -> str:
+        if field != "value":
+            return f"{address.sensor}.{field}" if address.sensor else field
+        return address.sensor or address.others[0]
+
+    alike: dict[tuple[str, ...], set[tuple[str, ...]]] = defaultdict(set)
+    for address, field in series:
+        alike[*address[:2], short(address, field)].add(address.others)
+    # For each short name, the places among its measurement and tags at which its series differ.
+    differing = {
+        key: [i for i in range(max(map(len, found))) if len({o[i : i + 1] for o in found}) > 1]
+        for key, found in alike.items()
+    }
+    names = {}
+    for address, field in series:
+        name = short(address, field)
+        parts = (
+            address.others[i] for i in differing[*address[:2], name] if i < len(address.others)
+        )
+        names[address, field] = ".".join([*parts, name])
+    return names
