@@ -20,8 +20,6 @@ from nuitwin.readings import Quality
 
 __all__ = ["Conversion", "converter"]
 
-METHANE_LEL_PERCENT = 4.4  # The low end of the published range, so %LEL is never understated.
-
 _ATMOSPHERE_PA = 101_325
 _LEL = "%LEL"
 _LOOP = "4-20mA"
@@ -107,7 +105,7 @@ def converter(from_unit: str | None, sensor: SensorConfig) -> Conversion:
         return Conversion()
     if len(from_unit) > 100:
         raise InputError("the unit is over 100 characters long. Send a symbol such as bar.")
-    return _conversion(from_unit, sensor.unit, sensor.range, METHANE_LEL_PERCENT)
+    return _conversion(from_unit, sensor.unit, sensor.range, sensor.lel_percent)
 
 
 @lru_cache(maxsize=1024)

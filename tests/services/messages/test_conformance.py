@@ -216,6 +216,9 @@ def test_no_bytes_crash_a_codec(case):
                 assert reason.isprintable() and len(reason) < 1000
             for reading in decoded.readings:
                 assert 9e14 < reading.time_us <= NOW_US + 60 * SECOND_US
-                assert math.isfinite(reading.value) or reading.quality in (Quality.BAD, Quality.TEST)
+                assert math.isfinite(reading.value) or reading.quality in (
+                    Quality.BAD,
+                    Quality.TEST,
+                )
 
     check()

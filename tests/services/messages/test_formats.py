@@ -107,7 +107,11 @@ def test_a_bare_number_may_be_a_switch_or_carry_its_unit(payload, value):
 
 def test_nesting_is_read_to_the_limit_and_refused_past_it():
     def nested(depth):
-        return b'{"value": 1, "time": "%s", "x": %s%s}' % (NOON.encode(), b"[" * depth, b"]" * depth)
+        return b'{"value": 1, "time": "%s", "x": %s%s}' % (
+            NOON.encode(),
+            b"[" * depth,
+            b"]" * depth,
+        )
 
     assert decode(decoder_for(), GAS, nested(31)).readings
     assert "nested over 32" in decode(decoder_for(), GAS, nested(32)).rejected[0]

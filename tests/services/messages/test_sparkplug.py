@@ -148,7 +148,9 @@ def peer(*items):
     if not (folder / "node_modules/sparkplug-payload").exists():
         missing("sparkplug-payload", f"npm install --prefix {folder} sparkplug-payload@1.0.3")
     command = [program("node", "nodejs"), "-e", _PEER]
-    return json.loads(subprocess.check_output(command, input=json.dumps(items).encode(), cwd=folder))
+    return json.loads(
+        subprocess.check_output(command, input=json.dumps(items).encode(), cwd=folder)
+    )
 
 
 def test_what_an_independent_library_encodes_is_read_and_it_reads_our_request():
@@ -171,8 +173,18 @@ def test_what_an_independent_library_encodes_is_read_and_it_reads_our_request():
     changes = [
         *map(quality, (192, 0, 500)),
         {"alias": 10, "type": "Double", "value": None, "isNull": True},
-        {"alias": 10, "type": "Double", "value": 3, "isHistorical": True, "timestamp": NOW_MS - 9000},
-        {"alias": 50, "type": "Template", "value": {"metrics": [member | {"value": 440, "properties": {}}]}},
+        {
+            "alias": 10,
+            "type": "Double",
+            "value": 3,
+            "isHistorical": True,
+            "timestamp": NOW_MS - 9000,
+        },
+        {
+            "alias": 50,
+            "type": "Template",
+            "value": {"metrics": [member | {"value": 440, "properties": {}}]},
+        },
     ]
     birth, change = peer(
         {"timestamp": NOW_MS, "seq": 0, "metrics": births},
@@ -182,7 +194,9 @@ def test_what_an_independent_library_encodes_is_read_and_it_reads_our_request():
     decoder = decoder_for({"format": "sparkplug", "asset": "gen_a", "sensors": sensors})
 
     decoded = decode(decoder, topic("NBIRTH"), bytes.fromhex(birth))
-    assert [r.value for r in decoded.readings] == pytest.approx([*map(float, numbers.values()), 10], rel=1e-12)
+    assert [r.value for r in decoded.readings] == pytest.approx(
+        [*map(float, numbers.values()), 10], rel=1e-12
+    )
     assert decoded.rejected == []
 
     decoded = decode(decoder, topic("NDATA"), bytes.fromhex(change))
@@ -193,5 +207,7 @@ def test_what_an_independent_library_encodes_is_read_and_it_reads_our_request():
 
     (request,) = peer(decoded.publish[0][1].hex())
     (metric,) = request["metrics"]
-    assert metric.items() >= {"name": "Node Control/Rebirth", "type": "Boolean", "value": True}.items()
+    assert (
+        metric.items() >= {"name": "Node Control/Rebirth", "type": "Boolean", "value": True}.items()
+    )
     assert "seq" not in request

@@ -81,7 +81,9 @@ def test_a_current_loop_follows_ne43():
     good, doubt, bad = Quality.GOOD, Quality.UNCERTAIN, Quality.BAD
     assert list(quality) == [bad, bad, doubt, good, good, good, good, good, doubt, bad, bad]
     np.testing.assert_allclose(values, np.where(quality == bad, np.nan, milliamps - 4))
-    np.testing.assert_equal([convert.one(x) for x in milliamps], list(zip(values, quality, strict=True)))
+    np.testing.assert_equal(
+        [convert.one(x) for x in milliamps], list(zip(values, quality, strict=True))
+    )
 
 
 @given(st.text(max_size=12) | st.text("barsmg/*^-1209 ().°", max_size=12))

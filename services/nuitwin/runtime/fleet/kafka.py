@@ -1,0 +1,207 @@
+"""The fleet's topics, and writing to them."""
+
+import logging
+import time
+import zlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+from confluent_kafka import KafkaError, KafkaException, Producer
+from confluent_kafka.admin import AdminClient
+from confluent_kafka.cimpl import NewTopic
+
+from nuitwin.config.fleet import FleetConfig
+from nuitwin.errors import InputError
+from nuitwin.runtime.fleet import records
+from nuitwin.sources.tls import client_context
+from nuitwin.store import Key
+
+log = logging.getLogger(__name__)
+
+ANSWER_S = 20.0
+
+
+class FleetError(OSError):
+    """Kafka has not done what was asked. Whatever it has not confirmed will be done again."""
+
+
+class Topics(NamedTuple):
+    inputs: str  # Readings, operators' actions and the workers' ticks.
+    table: str  # The changelog of the workers' table.
+    results: str  # All that a console needs.
+    risk: str  # JSON, for other systems.
+    alerts: str  # Likewise.
+
+    @classmethod
+    def of(cls, fleet: FleetConfig) -> Self:
+        return cls(*(f"{fleet.name}.{role}" for role in cls._fields))
+
+
+def partition_of(key: Key, partitions: int) -> int:
+    """An asset has the same partition in every topic."""
+    return zlib.crc32(records.pack_key(key)) % partitions
+
+
+def client_settings(fleet: FleetConfig) -> dict[str, Any]:
+    """Return librdkafka's settings for reaching the cluster."""
+    transport = "SSL" if fleet.tls else "PLAINTEXT"
+    settings: dict[str, Any] = {
+        "bootstrap.servers": ",".join(fleet.brokers),
+        "client.id": fleet.name,
+        "security.protocol": f"SASL_{transport}" if fleet.sasl else transport,
+        "enable.metrics.push": False,
+        "socket.keepalive.enable": True,
+        "socket.nagle.disable": True,
+        "reconnect.backoff.max.ms": 2000,
+        "message.max.bytes": fleet.max_record_bytes,
+        "log_level": 2,  # It repeats itself at length. Its errors reach us by other ways.
+    }
+    if tls := fleet.tls:
+        client_context(tls)  # It names the file and the cure, which librdkafka does not.
+        files = {"ca": tls.ca or "probe", "certificate": tls.certificate}
+        files["key"] = tls.key or tls.certificate
+        settings |= {f"ssl.{name}.location": str(path) for name, path in files.items() if path}
+        if tls.key_password:
+            settings["ssl.key.password"] = tls.key_password.reveal()
+    if sasl := fleet.sasl:
+        settings["sasl.mechanism"], settings["sasl.username"] = sasl.mechanism, sasl.username
+        settings["sasl.password"] = sasl.reveal_password()
+    return settings
+
+
+def prepare_topics(fleet: FleetConfig, patience_s: float = ANSWER_S) -> None:
+    """Create the topics that are missing, and refuse any that is divided in another way."""
+    errors: list[KafkaError] = []
+    admin = AdminClient(client_settings(fleet) | {"error_cb": errors.append})
+    place, deadline = f"Kafka at {', '.join(fleet.brokers)}", time.monotonic() + patience_s
+    while True:
+        try:
+            existing = admin.list_topics(timeout=1).topics
+            break
+        except KafkaException as error:
+            admin.poll(0)
+            refused = any(e.code() in _REFUSALS for e in errors)
+            if refused or time.monotonic() > deadline:
+                cause = _explain([error.args[0], *errors])
+                raise InputError(f"{place}: {cause}") from None
+    topics = Topics.of(fleet)
+    if fleet.create_topics and (absent := [name for name in topics if name not in existing]):
+        _create(admin, fleet, absent)
+    deadline = time.monotonic() + patience_s
+    for name in topics:
+        while (topic := admin.list_topics(name, ANSWER_S).topics[name]).error:
+            if time.monotonic() > deadline:  # A new topic takes a moment to appear.
+                raise InputError(f"{place}: {name}: {topic.error.str()}. Create it, or allow it.")
+            time.sleep(0.2)
+        if (found := len(topic.partitions)) != fleet.partitions:
+            raise InputError(
+                f"{place}: {name} has {found} partitions, but fleet.partitions is "
+                f"{fleet.partitions}. Make them agree, or start afresh under another fleet.name."
+            )
+
+
+_REFUSALS = (KafkaError._AUTHENTICATION, KafkaError._SSL)
+
+
+def _explain(errors: Sequence[KafkaError]) -> str:
+    telling = [error for error in errors if error.code() in _REFUSALS]
+    telling = telling or [error for error in errors if error.code() != KafkaError._ALL_BROKERS_DOWN]
+    cure = {
+        KafkaError._AUTHENTICATION: "Check [fleet.sasl].",
+        KafkaError._SSL: "Check [fleet.tls] and the host name.",
+    }.get(telling[-1].code(), "Check that it is running, and whether it needs TLS or SASL.")
+    return f"{telling[-1].str().partition(' (after ')[0].rstrip('.')}. {cure}"
+
+
+def new_topics(fleet: FleetConfig, names: Sequence[str]) -> list[NewTopic]:
+    """The table's changelog is compacted, so that what has not changed for weeks is still there."""
+    table, size = Topics.of(fleet).table, {"max.message.bytes": str(fleet.max_record_bytes + 2**16)}
+    compacted = size | {"cleanup.policy": "compact", "segment.ms": "3600000"}
+    replicas = fleet.replicas or -1
+    return [
+        NewTopic(name, fleet.partitions, replicas, config=compacted if name == table else size)
+        for name in names
+    ]
+
+
+def _create(admin: AdminClient, fleet: FleetConfig, names: Sequence[str]) -> None:
+    outcomes = admin.create_topics(new_topics(fleet, names), request_timeout=ANSWER_S)
+    for name, outcome in outcomes.items():
+        try:
+            outcome.result()
+        except KafkaException as error:
+            if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                raise InputError(
+                    f"Kafka did not create {name}: {error.args[0].str().rstrip('.')}. "
+                    "Create the topics yourself, and set fleet.create_topics = false."
+                ) from None
+
+
+class Publisher:
+    """Records reach each partition once and in order, however often they have to be sent."""
+
+    def __init__(self, fleet: FleetConfig, *, compress: bool = False) -> None:
+        self.topics = Topics.of(fleet)
+        self._fleet = fleet
+        self._failure: str | None = None
+        self._complaint = ""
+        own: dict[str, Any] = {
+            "enable.idempotence": True,
+            "message.timeout.ms": 0,
+            "compression.type": "lz4" if compress else "none",
+            "delivery.report.only.error": True,
+            "on_delivery": self._note_failure,
+            "error_cb": self._note_error,
+        }
+        self._producer = Producer(client_settings(fleet) | own)
+
+    def send(self, topic: str, key: Key, value: bytes) -> None:
+        partition = partition_of(key, self._fleet.partitions)
+        self.send_to(topic, partition, value, records.pack_key(key))
+
+    def send_to(self, topic: str, partition: int, value: bytes, key: bytes | None = None) -> None:
+        while True:
+            try:
+                self._producer.produce(topic, value, key, partition)
+                return
+            except BufferError:
+                self.confirm()
+            except KafkaException as error:
+                too_large = error.args[0].code() == KafkaError.MSG_SIZE_TOO_LARGE
+                cure = " Raise fleet.max_record_bytes, and the topic's limit." if too_large else ""
+                raise FleetError(f"Kafka, {topic}: {error.args[0].str()}.{cure}") from None
+
+    def confirmed(self, wait_s: float) -> bool:
+        """Return whether Kafka has all that was sent. If it has refused any, raise."""
+        waiting = self._producer.flush(wait_s)
+        if self._failure:
+            raise FleetError(self._failure)
+        if not waiting and self._complaint:
+            log.info("Kafka is answering.")
+            self._complaint = ""
+        return not waiting
+
+    def confirm(self) -> None:
+        """Return once Kafka has all that was sent."""
+        deadline = time.monotonic() + self._fleet.stall_s
+        while not self.confirmed(0.5):
+            if time.monotonic() > deadline:
+                raise FleetError(
+                    f"Kafka has confirmed nothing for {self._fleet.stall_s:g} s (fleet.stall_s). "
+                    "Check the cluster."
+                )
+
+    def abandon(self) -> None:
+        """Drop what has not been sent yet."""
+        self._producer.purge(blocking=False)
+
+    def _note_failure(self, error: KafkaError | None, record: Any) -> None:
+        if error and error.code() not in (KafkaError._PURGE_QUEUE, KafkaError._PURGE_INFLIGHT):
+            self._failure = f"Kafka, {record.topic()}: {error.str()}. Check the topic and access."
+
+    def _note_error(self, error: KafkaError) -> None:
+        if error.fatal():
+            self._failure = f"Kafka: {error.str()}."
+        elif not self._complaint:
+            self._complaint = error.str()
+            log.warning("Kafka: %s. Trying again.", self._complaint)

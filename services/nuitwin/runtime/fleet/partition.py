@@ -1,0 +1,192 @@
+"""The assets of one partition: from its inputs to its results, and to the table."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from nuitwin.config import AssetConfig, Config
+from nuitwin.runtime.fleet import records
+from nuitwin.runtime.fleet.kafka import Publisher
+from nuitwin.runtime.fleet.post import Post
+from nuitwin.runtime.fleet.records import Entry, Kind
+from nuitwin.runtime.fleet.shelf import Table, seal, unseal
+from nuitwin.times import format_time
+from nuitwin.twin.results import Update
+
+_BUDGET_S = 0.1  # For catching up and correcting, between two looks at the live slices.
+_PULSE_S = 1.0
+_RISK_ROWS = 300
+
+log = logging.getLogger(__name__)
+
+
+class Input(NamedTuple):
+    offset: int
+    key: bytes | None
+    value: bytes
+
+
+def saved_offset(table: Table, number: int) -> int | None:
+    """Return the first input that the table may not reflect."""
+    saved = table.get(f"#{number}")
+    return int(unseal(saved).fields["offset"]) if saved else None
+
+
+class Partition:
+    """Call ``take``, ``work`` and ``report``, and ``save`` once the reports are confirmed."""
+
+    def __init__(
+        self,
+        number: int,
+        assets: Sequence[AssetConfig],
+        config: Config,
+        table: Table,
+        publisher: Publisher,
+        steady_s: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.number, self._table, self._publisher = number, table, publisher
+        self._steady_s, self._save_every_s = steady_s, config.fleet.save_every_s
+        self.posts = {records.pack_key(a.key): Post(a, config, table) for a in assets}
+        self._turns = deque(self.posts.values())
+        self.offset = self.saved_offset = saved_offset(table, number)  # Of the next input.
+        self.now_us = 0  # When the last input was written.
+        self.readings = 0
+        self._saved_s, self._pulsed_s = steady_s(), 0.0
+        self._refusals: list[Entry] = []
+        self._strangers: set[bytes | None] = set()
+
+    def take(self, inputs: Iterable[Input]) -> None:
+        now_s = self._steady_s()
+        for offset, key, value in inputs:
+            self.offset = offset + 1
+            post = self.posts.get(key or b"")
+            if post is not None and offset < post.offset:
+                continue
+            try:
+                acts = [self._read(post, key, e, offset, now_s) for e in records.unpack(value)]
+            except records.NewerFormatError:
+                raise
+            except records.DAMAGE:
+                self.refuse(
+                    f"record {offset} is not a fleet's. Let only bridges write here.", value
+                )
+                continue
+            for act in acts:
+                act()
+            if post is not None:
+                post.offset = offset + 1
+
+    def work(self) -> bool:
+        """Close the live slices, then catch up for a while. Return whether more may be left."""
+        now_s = self._steady_s()
+        for post in self._turns:
+            post.advance(now_s)
+        idle, deadline_s = 0, self._steady_s() + _BUDGET_S
+        while idle < len(self._turns):
+            self._turns.rotate(-1)
+            if not self._turns[0].work(now_s):
+                idle += 1
+            elif self._steady_s() > deadline_s:
+                return True
+            else:
+                idle = 0
+        return False
+
+    def report(self, worker: str) -> None:
+        """Send all but the outboxes."""
+        now_s, send, topics = self._steady_s(), self._publisher.send_to, self._publisher.topics
+        for key, post in self.posts.items():
+            if reports := list(post.reports(now_s)):
+                self._send(reports, key)
+            updates, post.ledger.updates = post.ledger.updates, []
+            for update in updates:
+                for record in _risk_records(update):
+                    send(topics.risk, self.number, record, key)
+        own, self._refusals = self._refusals, []
+        if now_s - self._pulsed_s >= _PULSE_S and self.now_us:
+            self._pulsed_s = now_s
+            fields = {"role": "worker", "name": worker, "input_us": self.now_us}
+            own.append(Entry(Kind.PULSE, fields | {"readings": self.readings}))
+        self._send(own, None)
+
+    @property
+    def owes_save(self) -> bool:
+        return self._is_due() or any(post.ledger.outbox for post in self._turns)
+
+    def save(self, *, everything: bool = False) -> None:
+        """Save the assets that have something to announce, or in time all. Then announce it."""
+        everything = (everything or self._is_due()) and self.offset is not None
+        posts = {key: p for key, p in self.posts.items() if everything or p.ledger.outbox}
+        for post in posts.values():
+            post.offset = max(post.offset, self.offset or 0)
+        steps = [post.save(self.now_us) for post in posts.values()]
+        for step in zip(*steps, strict=True):
+            self._table.write({name: value for changes in step for name, value in changes.items()})
+        for key, post in posts.items():
+            self._announce(key, post)
+        if everything:
+            mark = seal(Entry(Kind.STATE, {"offset": self.offset}))
+            self._table.write({f"#{self.number}": mark})
+            self.saved_offset, self._saved_s = self.offset, self._steady_s()
+
+    def refuse(self, reason: str, payload: bytes = b"") -> None:
+        place = f"{self._publisher.topics.inputs}, partition {self.number}"
+        log.warning("%s: %s", place, reason)
+        now_us = time.time_ns() // 1000
+        self._refusals.append(records.rejected_entry(now_us, place, payload, f"{place}: {reason}"))
+
+    def _is_due(self) -> bool:
+        return self.offset is not None and self._steady_s() - self._saved_s >= self._save_every_s
+
+    def _read(
+        self, post: Post | None, key: bytes | None, entry: Entry, offset: int, now_s: float
+    ) -> Callable[[], None]:
+        """Return the entry's effect, so that a fault in a twin is never taken for a bad record."""
+        if entry.kind == Kind.TICK:
+            now_us, elapsed_us = int(entry.fields["now_us"]), int(entry.fields["elapsed_us"])
+            return lambda: self._tick(elapsed_us, now_us, offset)
+        if post is None:
+            return lambda: self._meet_stranger(key)
+        if entry.kind == Kind.ACTION:
+            action = records.read_action(entry.fields["action"])
+            return lambda: post.submit(action, now_s)
+        readings = records.rows_of(post.asset.key, records.read_block(entry))
+        self.now_us = received_us = int(entry.fields["received_us"])
+        self.readings += len(readings)
+        return lambda: post.take(readings, received_us, now_s)
+
+    def _tick(self, elapsed_us: int, now_us: int, offset: int) -> None:
+        for post in self._turns:
+            if offset >= post.offset:
+                post.tick(elapsed_us, now_us)
+        self.now_us = now_us
+
+    def _meet_stranger(self, key: bytes | None) -> None:
+        if key not in self._strangers and len(self._strangers) < 10_000:
+            self._strangers.add(key)
+            name = "/".join(records.unpack_key(key))[:400]
+            self.refuse(f"{name!r} is not watched here. Give the workers the bridge's config.")
+
+    def _announce(self, key: bytes, post: Post) -> None:
+        outbox, post.ledger.outbox = post.ledger.outbox, []
+        self._send(outbox, key)
+        for body in (entry.fields["alert"] for entry in outbox if entry.kind == Kind.ALERT):
+            record = records.json_record(body)
+            self._publisher.send_to(self._publisher.topics.alerts, self.number, record, key)
+            when = body["time"] + (", late" if body["late"] else "")
+            log.info("%s: %s %s (%s).", post.watch.name, body["alarm"], body["event"], when)
+
+    def _send(self, entries: Sequence[Entry], key: bytes | None) -> None:
+        for record in records.pack_all(entries) if entries else ():
+            self._publisher.send_to(self._publisher.topics.results, self.number, record, key)
+
+
+def _risk_records(update: Update) -> Iterable[bytes]:
+    for start in range(0, len(update.time_us), _RISK_ROWS):
+        rows = slice(start, start + _RISK_ROWS)
+        times = list(map(format_time, update.time_us[rows].tolist()))
+        risk = dict(zip(update.outputs, update.risk[rows].T.tolist(), strict=True))
+        body = {"site": update.site, "asset": update.asset, "time": times, "risk": risk}
+        yield records.json_record(body)

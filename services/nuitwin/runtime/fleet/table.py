@@ -1,0 +1,153 @@
+"""A worker's copy of the changelogged table."""
+
+import asyncio
+import logging
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import faust
+from faust.stores.base import SerializedStore
+
+from nuitwin.runtime.fleet.kafka import FleetError
+from nuitwin.runtime.fleet.shelf import Changes
+
+_FAUST_LOG = logging.getLogger("faust.tables")  # Else their starting and stopping fill our log.
+
+
+class ScratchStore(SerializedStore):  # type: ignore[misc]
+    """A Faust store in a temporary SQLite file, which ends with the process.
+
+    Faust's memory store would hold a day of readings in memory, and at each rebalance it drops
+    the keys of standby partitions without reading them again.
+    """
+
+    logger = _FAUST_LOG
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._turn = threading.Lock()
+        self._db = sqlite3.connect("", check_same_thread=False, isolation_level=None)
+        self._db.executescript(
+            "PRAGMA journal_mode = OFF; PRAGMA cache_size = -32000;"
+            " CREATE TABLE items (key BLOB PRIMARY KEY, part INTEGER NOT NULL, value BLOB NOT NULL);"
+        )
+        self._offsets: dict[int, int] = {}
+        self.disturbed: set[int] = set()  # The partitions to which another worker has written.
+
+    def put(self, partition: int, key: bytes, value: bytes | None) -> None:
+        if value:
+            self._run("REPLACE INTO items VALUES (?, ?, ?)", key, partition, value)
+        else:
+            self._del(key)
+
+    def keys_between(self, first: bytes, end: bytes) -> list[bytes]:
+        query = "SELECT key FROM items WHERE key >= ? AND key < ? ORDER BY key"
+        return [key for (key,) in self._run(query, first, end)]
+
+    def persisted_offset(self, tp: Any) -> int | None:
+        return self._offsets.get(tp.partition)
+
+    def set_persisted_offset(self, tp: Any, offset: int) -> None:
+        self._offsets[tp.partition] = max(offset, self._offsets.get(tp.partition, -1))
+
+    def apply_changelog_batch(self, batch: Iterable[Any], *_: Any, **__: Any) -> None:
+        for message in (event.message for event in batch):
+            if message.offset > self._offsets.get(message.partition, -1):
+                self.put(message.partition, message.key, message.value)
+                self._offsets[message.partition] = message.offset
+                self.disturbed.add(message.partition)
+
+    async def on_recovery_completed(self, active_tps: set[Any], standby_tps: set[Any]) -> None:
+        for partition in self._offsets.keys() - {tp.partition for tp in active_tps | standby_tps}:
+            self._run("DELETE FROM items WHERE part = ?", partition)
+            del self._offsets[partition]
+
+    def _run(self, query: str, *values: object) -> list[Any]:
+        with self._turn:
+            try:
+                return self._db.execute(query, values).fetchall()
+            except sqlite3.OperationalError as error:
+                cure = "Free some space, or name another folder in TMPDIR."
+                raise FleetError(f"The table's temporary file: {error}. {cure}") from None
+
+    # The rest is what Faust asks of any store.
+
+    def _get(self, key: bytes) -> bytes | None:
+        return next((v for (v,) in self._run("SELECT value FROM items WHERE key = ?", key)), None)
+
+    def _set(self, key: bytes, value: bytes | None) -> None:
+        self.put(faust.current_event().message.partition, key, value)
+
+    def _del(self, key: bytes) -> None:
+        self._run("DELETE FROM items WHERE key = ?", key)
+
+    def _iteritems(self) -> Iterator[tuple[bytes, bytes]]:
+        return iter(self._run("SELECT key, value FROM items"))
+
+    def _iterkeys(self) -> Iterator[bytes]:
+        return iter(self.keys_between(b"", b"\xff"))
+
+    def _itervalues(self) -> Iterator[bytes]:
+        return (value for _, value in self._iteritems())
+
+    def _size(self) -> int:
+        return int(self._run("SELECT count(*) FROM items")[0][0])
+
+    def _contains(self, key: bytes) -> bool:
+        return self._get(key) is not None
+
+    def _clear(self) -> None:
+        self._run("DELETE FROM items")
+        self._offsets.clear()
+
+    def reset_state(self) -> None:
+        self._clear()
+
+    async def backup_partition(self, *_: Any, **__: Any) -> None:
+        """The changelog is the backup."""
+
+    def restore_backup(self, *_: Any, **__: Any) -> None:
+        """Recovery reads the changelog."""
+
+
+class ScratchTable(faust.Table):  # type: ignore[misc]
+    logger = _FAUST_LOG
+
+    def _new_store(self) -> ScratchStore:
+        return ScratchStore("scratch://", self.app, self, loop=self.loop)
+
+
+class TablePartition:
+    """One partition of the table, for a thread other than Faust's."""
+
+    def __init__(self, table: ScratchTable, number: int) -> None:
+        self._table, self._number = table, number
+        self._store: ScratchStore = table.data
+
+    def get(self, key: str) -> bytes | None:
+        return self._store._get(key.encode())
+
+    def keys(self, first: str, end: str) -> list[str]:
+        return [key.decode() for key in self._store.keys_between(first.encode(), end.encode())]
+
+    def write(self, changes: Changes) -> None:
+        if changes:
+            asyncio.run_coroutine_threadsafe(self._send(changes), self._table.loop).result()
+
+    async def _send(self, changes: Changes) -> None:
+        """Not through ``table[key] = value``, which does not say when Kafka has it, or if."""
+        topic, producer = self._table.changelog_topic_name, self._table.app.producer
+        try:
+            sent = [
+                await producer.send(topic, key.encode(), value, self._number, None, None)
+                for key, value in changes.items()
+            ]
+            receipts = await asyncio.gather(*sent)
+        except Exception as error:
+            cure = "Check the topic, and fleet.max_record_bytes."
+            raise FleetError(f"Kafka, {topic}: {error}. {cure}") from None
+        for key, value in changes.items():
+            self._store.put(self._number, key.encode(), value)
+        self._store.set_persisted_offset(receipts[-1].topic_partition, receipts[-1].offset)
