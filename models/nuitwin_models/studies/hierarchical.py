@@ -7,6 +7,7 @@ taken by quadrature on a grid of its log mean and log concentration. Nothing is 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -21,6 +22,7 @@ Kind = Literal["probability", "rate"]
 
 _GRID = 91
 _NEGLIGIBLE = 1e-12
+_FURTHEST = 128
 
 
 class TooLittleDataError(ModelError):
@@ -76,11 +78,20 @@ class Belief:
         return float(self.weight @ special.betainc(self.alpha, self.beta, min(value, 1.0)))
 
     def quantile(self, share: float) -> float:
-        lowest, highest = -230.0, (0.0 if self.kind == "probability" else 230.0)
-        if self.cdf(np.exp(lowest)) >= share:
-            return 0.0
-        root = optimize.brentq(lambda x: self.cdf(np.exp(x)) - share, lowest, highest, xtol=1e-9)
-        return float(np.exp(root))
+        total = self.beta if self.kind == "rate" else self.alpha + self.beta
+        heaviest = self.weight.argmax()
+        start = float(np.log(self.alpha[heaviest] / total[heaviest]))
+
+        @cache
+        def excess(x: float) -> float:
+            return self.cdf(np.exp(x)) - share
+
+        step = -1.0 if excess(start) > 0 else 1.0
+        while excess(start + step) * step < 0:  # Stride outwards until the root is passed.
+            start, step = start + step, 2 * step
+            if abs(step) > _FURTHEST:
+                return 0.0 if step < 0 else np.inf
+        return float(np.exp(optimize.brentq(excess, start, start + step, xtol=1e-7)))
 
     def estimate(self, level: float = 0.95) -> Estimate:
         if not 0 < level < 1:

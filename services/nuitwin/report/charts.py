@@ -86,7 +86,7 @@ def resilience_chart(incident: IncidentRecord, record: AssetRecord) -> Chart:
 
 
 def boxes(spans: Spans, period: Spans, width: int) -> list[Box]:
-    """Place periods on an axis. Each is wide enough to see, and those that then touch are merged."""
+    """Place periods on an axis. Each is wide enough to see, and those that then touch merge."""
     ((start_us, end_us),) = period
     least_us = (end_us - start_us) // width
     starts = np.minimum(spans.starts, end_us - least_us)

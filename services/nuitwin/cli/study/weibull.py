@@ -148,6 +148,8 @@ def _plot(
     unit: str,
     summary: str,
 ) -> None:
+    from matplotlib.ticker import LogLocator
+
     age, share = median_ranks(ages, failed)
     span = np.array([age[0] / 1.5, max(ages) * 1.3])
     with output.plot(path, 7, 5) as figure:
@@ -160,5 +162,9 @@ def _plot(
         axes.plot(age, heights, "ko", label="failures, at their median ranks")
         axes.set(title=f"Weibull plot of {summary}", ylabel="Share failed")
         axes.set(xlabel=output.literal(unit.capitalize()), ylim=(heights[0] - 1, heights[-1] + 1))
+        steps = (1, 2, 5) if span[1] / span[0] > 6 else range(1, 10)
+        axes.xaxis.set_major_locator(LogLocator(subs=steps if span[1] / span[0] < 1000 else (1,)))
+        axes.xaxis.set_major_formatter(lambda value, _: number(value))
+        axes.xaxis.set_minor_formatter("")
         axes.grid(which="minor", axis="x")
         axes.legend(loc="upper left")
