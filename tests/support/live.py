@@ -1,5 +1,6 @@
 """The service's loop on a clock that the test winds, and checks of what a run has left behind."""
 
+import csv
 import json
 from collections import defaultdict
 from contextlib import ExitStack
@@ -14,7 +15,7 @@ from nuitwin.runtime.live.intake import decoder_for
 from nuitwin.runtime.live.service import assemble
 from nuitwin.sources.mqtt import Message
 from nuitwin.store import Store, StoreReader
-from nuitwin.times import SECOND_US, format_time
+from nuitwin.times import SECOND_US, format_time, parse_time
 from nuitwin.twin import Twin
 from tests.support.twins import START_US
 
@@ -176,3 +177,10 @@ def by_alarm(bodies):
     for body in bodies:
         found[body["asset"], body["alarm"]][body["id"]] = None
     return {alarm: list(ids) for alarm, ids in found.items()}
+
+
+def risk_file(path):
+    """Return a risk file's probabilities by asset and time."""
+    with path.open() as stream:
+        lines = list(csv.reader(stream))[1:]
+    return {(asset, parse_time(time)): [*map(float, risk)] for time, _, asset, *risk in lines}

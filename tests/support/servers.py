@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -35,7 +36,7 @@ def docker_answers():
         return False
 
 
-class Server:
+class Server(ABC):
     """``stop`` and ``start`` keep the port and the data."""
 
     name = package = image = image_program = ""
@@ -50,8 +51,9 @@ class Server:
         self.log = self.folder / "server.log"
         self._process = self._container = None
 
+    @abstractmethod
     def arguments(self):
-        raise NotImplementedError
+        """Write its config, and return its command line."""
 
     def start(self):
         arguments = [str(argument) for argument in self.arguments()]
@@ -99,6 +101,11 @@ class Server:
         answer = httpx.get(
             self.url + path, params=parameters, timeout=120, trust_env=False, verify=False
         )
+        return answer.raise_for_status()
+
+    def post(self, path, body="", **parameters):
+        url = self.url + path
+        answer = httpx.post(url, content=body, params=parameters, timeout=120, trust_env=False)
         return answer.raise_for_status()
 
     def _contain(self, arguments):

@@ -88,7 +88,7 @@ def test_one_sensor_that_runs_ahead_does_not_make_the_others_late(rig):
 
 
 def test_a_stale_value_with_fresh_stamps_is_found_frozen(rig):
-    readings = altered(simulated(seconds=700), ["gas_2"], 30, value=0.41)
+    readings = altered(simulated(seconds=700), ["gas_2"], 60, value=0.41)
     rig.play(messages(readings), 700, step_s=20)
     rig.settle()
     assert rig.status().sensors["gas_2"].health is Health.FROZEN

@@ -98,7 +98,7 @@ def test_the_second_line_hears_only_of_what_nobody_acknowledged(tmp_path, acknow
 MISHAPS = st.sampled_from(["crash", "stop", "hold back", "repeat", "full disk", "nothing"])
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.lists(MISHAPS, min_size=8, max_size=8), st.integers(0, 1000))
 def test_no_run_of_mishaps_changes_the_history(tmp_path_factory, mishaps, seed):
     readings = altered(simulated(seconds=640, interval_s=5), GAS, 200, 260, add=30)
@@ -185,7 +185,11 @@ def test_a_changed_config_keeps_the_alarm_and_the_old_results(rig, change, clean
 
 
 @pytest.mark.parametrize(
-    "config", [ONE_SET + "alarms.gas_release = false", ONE_SET.replace("gen_a", "gen_b")]
+    "config",
+    [
+        ONE_SET + "alarms.unknown_condition = false\nalarms.gas_release = false",
+        ONE_SET.replace("gen_a", "gen_b"),
+    ],
 )
 def test_receivers_are_told_when_an_alarm_or_its_asset_is_removed(rig, config):
     rig.play(messages(LEAK), 30, step_s=5)

@@ -139,11 +139,12 @@ def test_a_step_of_the_systems_clock_loses_nothing_and_raises_nothing(rig, monke
     monkeypatch.setattr(time, "time_ns", lambda: time.monotonic_ns() + system["offset_ns"])
     rig.clock.now_us = ServerClock().now_us
     readings = simulated(seconds=90)
+    sent = messages(readings)
     for second in range(90):
         if second == 40:
             system["offset_ns"] += step_s * 10**9
         rig.clock.elapsed_us += SECOND_US
-        rig.put(*between(messages(readings), second, second + 1))
+        rig.put(*between(sent, second, second + 1))
         rig.loop.turn()
     assert rows(rig.reader.readings(A)) == rows(readings)
     assert at(87) <= rig.status().time_us <= at(89)
@@ -152,7 +153,8 @@ def test_a_step_of_the_systems_clock_loses_nothing_and_raises_nothing(rig, monke
 
 
 def test_live_data_after_a_months_old_recording_is_reached(rig):
-    old = messages(simulated(seconds=10), A, -90 * 86_400 * SECOND_US)
+    rig.restart(ONE_SET + "[service]\nlate_window_h = 1")
+    old = messages(simulated(seconds=10), A, -40 * 86_400 * SECOND_US)
     rig.put(*old)
     rig.play([], 3)
     rig.put(*(message(gas, at(3), 40.0) for gas in GAS))
