@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from nuitwin.cli.study.examples import locate, open_table
+from nuitwin.cli.study.examples import REMARKS, locate, open_table
 from nuitwin.cli.study.output import (
     COLOURS,
     JsonFlag,
@@ -86,13 +86,12 @@ def ahp(
 
 def _read(table: Table, as_given: bool) -> dict[str, Comparison]:
     who = table.find("expert")
-    others = [index for index in range(len(table.header)) if index != who]
-    if len(others) < 3:
+    names, columns = _layout(table, who)
+    if len(columns) < 2:
         raise InputError(
             f"{table.file}: a comparison has a column of names, then a column for each of two or "
             "more criteria. `nuitwin study example system_failures` shows one."
         )
-    names, *columns = others
     criteria = [table.header[index] for index in columns]
     known = [fold(name) for name in criteria]
     for name in criteria:
@@ -118,13 +117,28 @@ def _read(table: Table, as_given: bool) -> dict[str, Comparison]:
         rows[key] = row
     panel = {}
     for expert, rows in blocks.items():
-        cells = [[_ratio(rows[k], c) if k in rows else None for c in columns] for k in known]
+        whose = f', expert "{expert}"' if expert else ""
+        if lacking := [name for name in criteria if fold(name) not in rows]:
+            raise InputError(
+                f'{table.file}{whose}: column "{lacking[0]}" has no row. Add one, which may be '
+                "empty, or remove the column if it is no criterion."
+            )
+        cells = [[_ratio(rows[key], column) for column in columns] for key in known]
         try:
             panel[expert] = Comparison.of(criteria, cells, as_given=as_given)
         except ModelError as error:
-            whose = f', expert "{expert}"' if expert else ""
             raise InputError(f"{table.file}{whose}, {error}") from None
     return panel
+
+
+def _layout(table: Table, who: int | None) -> tuple[int, list[int]]:
+    """Return the column that names the rows, and the columns of criteria."""
+    heads = [fold(name) for name in table.header]
+    cells = [{fold(row.text(index)) for row in table.rows} for index in range(len(heads))]
+    others = [index for index in range(len(heads)) if index != who]
+    names = max(others, key=lambda index: len(cells[index] & {*heads} - {""}), default=0)
+    remarks = set(REMARKS) - cells[names]
+    return names, [index for index in others if index != names and heads[index] not in remarks]
 
 
 def _ratio(row: Row, column: int) -> float | None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from nuitwin.cli.study.examples import REMARKS
 from nuitwin.errors import InputError
 from nuitwin.sources.tables import Row, Table
 from nuitwin_models.errors import ModelError
@@ -9,7 +10,7 @@ from nuitwin_models.studies.evidential import OVERALL, Assessment, Attribute
 
 COLUMNS = ("attribute", "alternative")
 
-_OPTIONAL = ("parent", "weight", "label", "note", "notes", "comment", "comments")
+_OPTIONAL = ("parent", "weight", "label", *REMARKS)
 _MAX_DEPTH = 50
 
 

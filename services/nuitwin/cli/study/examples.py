@@ -13,6 +13,9 @@ from nuitwin.errors import InputError
 from nuitwin.sources.tables import Table, read_table
 from nuitwin_models.studies.examples import example_path, examples, title_of
 
+REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description", "source")
+"""Columns for people, in tables where any other column would be data."""
+
 
 def locate(path: Path) -> Path:
     """Return the user's file or, for a bare name that is no file, the bundled one."""

@@ -1,5 +1,6 @@
 """``nuitwin study resilience-curve``."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -62,7 +63,10 @@ def resilience_curve(
     output: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Repeatable. Default: every output.")
     ] = None,
-    start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="Begin here.")] = None,
+    start: Annotated[
+        str | None,
+        typer.Option("--from", metavar="TIME", help="Begin here. UTC unless it has an offset."),
+    ] = None,
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="End here.")] = None,
     normal: Annotated[
         float | None,
@@ -118,6 +122,8 @@ def resilience_curve(
 
 def _from_log(path: Path, flags: LogFlags) -> Iterator[_Curve]:
     recording = read_series([path], flags.over())
+    for line in recording.summary.lines():
+        print(line, file=sys.stderr)
     for column, why in recording.left_out.items():
         warn(f'{path}: column "{column}" was left out: {why}')
     for series in recording.series:
@@ -239,7 +245,7 @@ def _plot(
 
 
 def _panel(axes: "Axes", curve: _Curve, incident: Incident | None, normal: float) -> None:
-    from matplotlib.dates import ConciseDateFormatter
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     def moments(*time_us: int) -> NDArray[np.datetime64]:
         return np.array(time_us, "datetime64[us]")
@@ -271,7 +277,18 @@ def _panel(axes: "Axes", curve: _Curve, incident: Incident | None, normal: float
             linewidth=0,
             label="loss",
         )
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+    ticks = AutoDateLocator(minticks=3, maxticks=8)
+    fields = ["%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+    days = ["", "", "%Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d"]
+    axes.xaxis.set_major_locator(ticks)
+    axes.xaxis.set_major_formatter(
+        ConciseDateFormatter(
+            ticks,
+            formats=fields,
+            zero_formats=[*fields[:3], "%d %b", *fields[4:]],
+            offset_formats=days,
+        )
+    )
     axes.set_ylim(min(0, np.nanmin(level)) - 0.04 * normal, max(normal, np.nanmax(level)) * 1.05)
     axes.set_title(literal(f"{curve.place} {curve.output}: {summary}".strip()))
     axes.set_xlabel("UTC")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from nuitwin.cli.study.examples import locate, open_table
+from nuitwin.cli.study.examples import REMARKS, locate, open_table
 from nuitwin.cli.study.network_options import (
     GivenOption,
     ModelArgument,
@@ -32,7 +32,6 @@ from nuitwin_models import Network
 from nuitwin_models.errors import ModelError
 from nuitwin_models.studies.scenarios import Outcome, one_at_a_time, run_scenarios
 
-_REMARKS = ("note", "notes", "comment", "comments", "description", "source")
 _UNOBSERVED = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
 _BARS = 40
 
@@ -131,7 +130,7 @@ def _read(table: Table, network: Network) -> dict[str, dict[str, str]]:
 
 def _node_columns(table: Table, network: Network) -> Iterator[tuple[int, str]]:
     for column, name in enumerate(table.header):
-        is_remark = fold(name) in _REMARKS and name not in network.nodes
+        is_remark = fold(name) in REMARKS and name not in network.nodes
         if column != table.column("scenario") and not is_remark:
             try:
                 yield column, _node(network, name)
