@@ -1,0 +1,30 @@
+"""How large a model may be. Each limit is checked before the memory is spent."""
+
+import math
+from collections.abc import Sequence
+
+from nuitwin_models.errors import ModelError
+
+MAX_FILE_BYTES = 32 * 2**20
+"""For a model's file together with every file that it includes."""
+MAX_DEPTH = 32
+"""Of lists, mappings and XML elements inside each other."""
+MAX_VALUES = 4_000_000
+"""In a YAML file, with each alias counted as the whole of what it stands for."""
+MAX_ELEMENTS = 500_000
+MAX_INCLUDE_DEPTH = 8
+MAX_NODES = 10_000
+"""After sub-networks are flattened."""
+MAX_PARENTS = 30
+MAX_TABLE_CELLS = 2**22
+MAX_TOTAL_CELLS = 2**24
+
+
+def check_table_size(node: str, shape: Sequence[int]) -> None:
+    if len(shape) > MAX_PARENTS + 1:
+        excess = f"{len(shape) - 1:,} parents, and the limit is {MAX_PARENTS}"
+    elif (cells := math.prod(shape)) > MAX_TABLE_CELLS:
+        excess = f"a table of {cells:,} numbers, and the limit is {MAX_TABLE_CELLS:,}"
+    else:
+        return
+    raise ModelError(f'"{node}" has {excess}. Group some parents under a node of their own.')
