@@ -1,6 +1,7 @@
 """The series that logs name, matched to a config's sensors where there is one."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -47,7 +48,7 @@ class Catalogue:
         for asset in assets or ():
             for name in (asset.id, f"{asset.site}/{asset.id}"):
                 self._by_id[fold(name)].append(asset)
-            self._sensors[asset.key] = {fold(name): name for name in asset.sensors}
+            self._sensors[asset.key] = {fold(name).rstrip("."): name for name in asset.sensors}
         if assets and self._default and fold(self._default) not in self._by_id:
             raise InputError(
                 f"--asset: there is no asset {quoted(self._default)} in the config. "
@@ -69,9 +70,9 @@ class Catalogue:
             return Entry(-1, refusal="no sensor's name")
         site, asset = (re.sub("[/+#]", "_", name)[:200] for name in (label.site, label.asset))
         # In a wide log, "T" and "t" are two columns. In a long one they are one sensor.
-        name = label.name if label.column == label.name else label.name.casefold()
+        name = label.name if label.column == label.name else _spelling(label.name)
         own = label._replace(site=site, asset=asset, name=label.name[:200])
-        number = self._number((site.casefold(), asset.casefold(), name), own)
+        number = self._number((_spelling(site), _spelling(asset), name), own)
         first = self.series[number]
         if not first.unit:
             self.series[number] = first._replace(unit=label.unit)
@@ -113,7 +114,7 @@ class Catalogue:
         found = []
         for asset in assets:
             exact = [name for name in names if name in asset.sensors]
-            like = (self._sensors[asset.key].get(fold(name)) for name in names)
+            like = (self._sensors[asset.key].get(fold(name).rstrip(".")) for name in names)
             found += [(asset, name) for name in [*exact, *filter(None, like)][:1]]
         return found
 
@@ -122,6 +123,10 @@ class Catalogue:
             self._numbers[key] = len(self.series)
             self.series.append(label)
         return self._numbers[key]
+
+
+def _spelling(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 def _unless_plain(conversion: Conversion) -> Conversion | None:

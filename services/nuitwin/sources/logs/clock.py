@@ -39,7 +39,8 @@ _RESPELLINGS = (
     (r"^([^:]{6,}[ T_])([0-9]{1,2})[.-]([0-9]{2})[.-]([0-9]{2}(?:[.,][0-9]+)?Z?)$", r"\1\2:\3:\4"),
     (r"^([^:]{6,} )([0-9]{1,2})[.h]([0-9]{2})$", r"\1\2:\3"),
 )
-_ELAPSED_S = {"ms": 0.001, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
+_ELAPSED_S = {"us": 1e-6, "μs": 1e-6, "ms": 0.001, "s": 1, "sec": 1, "secs": 1, "seconds": 1}
+_ELAPSED_S |= {"min": 60, "minutes": 60, "h": 3600, "hours": 3600}
 
 
 class Times(NamedTuple):
@@ -110,9 +111,10 @@ class Clock:
             return None
         source, column = self._grid.source, self._columns[0]
         unit = self._grid.units.get(column) or split_unit(self._grid.names[column])[1]
-        if not unit and self._grid.names[column].lower().endswith(("_ms", " ms")):
-            unit = "ms"
+        unit = unit.lower() or re.split("[ _]", self._grid.names[column].lower())[-1]
+        unit = unit if unit in _ELAPSED_S else ""
         fine = 0 < numbers[-1] - numbers[0] < len(set(numbers)) / 20
+        fine |= any(re.search(r"[.,][0-9]{5}", cell) for cell in self._head)
         if not unit and 29_221 < numbers[0] <= numbers[-1] < 73_051:
             if not fine and "date" not in self._grid.names[column].lower():
                 raise InputError(
@@ -122,7 +124,7 @@ class Clock:
             source.note("times are read as Excel's count of days.")
             return "excel"
         source.note(f"times are read as {unit or 'seconds'} from a start put at 2000-01-01.")
-        return unit.lower()
+        return unit
 
     @cached_property
     def _has_no_dates(self) -> bool:

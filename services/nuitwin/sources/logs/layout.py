@@ -9,12 +9,12 @@ from nuitwin.config.logs import LogConfig
 from nuitwin.errors import InputError
 from nuitwin.sources.logs.grid import Grid
 from nuitwin.sources.logs.summary import listed
-from nuitwin.sources.tables.cells import Kind, distinct, fold, kind_of, quoted, split_unit
+from nuitwin.sources.tables.cells import Kind, distinct, fold, is_unit, kind_of, quoted, split_unit
 
 # The names of each role, folded, the likeliest first.
 _ROLES = {
     "time": "time timestamp datetime ts t epoch unixtime unixtimestamp eventtime date utc timeutc "
-    "timestamputc times timems timestampms elapsed elapsedtime zeit zeitstempel tid tijd",
+    "timestamputc times timems timestampms timemin elapsed elapseds elapsedtime seconds zeit zeitstempel tid tijd",
     "site": "site siteid platform installation",
     "asset": "asset assetid assetname equipment machine",
     "sensor": "sensor sensorid sensorname tag tagname tagid variable parameter signal channel "
@@ -24,6 +24,7 @@ _ROLES = {
     "quality": "quality status",
 }
 _ALIASES = {role: names.split() for role, names in _ROLES.items()}
+_WITH_UNIT = re.compile(r"[-+]?[0-9][0-9.,]*\s*([^\s0-9.,].{0,20})")
 _COUNTERS = ("#", "record", "reading#", "index", "row", "no.", "unnamed:0", "seq")
 
 
@@ -193,8 +194,11 @@ class _Columns:
 
     def counts_rows(self, index: int) -> bool:
         unnamed = index == 0 and not self.keys[0] and any(self.keys)
-        whole = all(cell.isdigit() for cell in self._cells(index))
-        return (self.keys[index] in _COUNTERS or unnamed) and whole and self._rises(index)
+        if self.keys[index] not in _COUNTERS and not unnamed:
+            return False
+        found = (re.fullmatch(r"([0-9]{1,18})(?:[.,]0+)?", cell) for cell in self._cells(index))
+        counts = sorted({int(count[1]) for count in found if count})
+        return len(counts) > 0.8 * len(self.grid.head) and counts[-1] - counts[0] < 1e6
 
     def values(self, time: tuple[int, ...], sensor: int | None) -> tuple[ValueColumn, ...]:
         by_key = {self.keys[i]: i for i in self.free}
@@ -202,10 +206,11 @@ class _Columns:
         for index in list(self.free):
             for suffix in ("quality", ".quality", "status", ".status"):
                 own = by_key.get(self.keys[index] + suffix)
-                if own is not None and ("quality" in suffix or self.kind(own) is Kind.TEXT):
+                if own is not None and self.keys[index] and self._grades(own):
                     qualities[index] = own
                     self.take(own)
-        if len(self.free) == 2 and (own := self.named("quality", take=False)) is not None:
+        own = self.named("quality", take=False)
+        if len(self.free) == 2 and own is not None and self._grades(own):
             qualities[min(set(self.free) - {own})] = own
             self.take(own)
         stems = Counter(self.parted[i][0] for i in self.free)
@@ -219,12 +224,24 @@ class _Columns:
                 i,
                 self.names[i],
                 "" if sensor is not None and len(self.free) == 1 else names[i][:200],
-                self.parted[i][1],
+                self._unit_in_cells(i) or self.parted[i][1],
                 sensor is not None and (len(self.free) == 1 or not self._is_shared(i, time)),
                 qualities.get(i),
             )
             for i in self.free
         )
+
+    def _grades(self, index: int) -> bool:
+        """Tell a column of qualities from a measurement that happens to be called one."""
+        cells = {fold(cell) for cell in self._cells(index)}
+        return not cells.isdisjoint(("good", "ok")) or ("192" in cells and len(cells) < 6)
+
+    def _unit_in_cells(self, index: int) -> str:
+        """Return the unit that a column's first cells all have after their numbers."""
+        cells = (cell for row in self.grid.head[:5] if (cell := row[index].strip()))
+        units = {found and found[1] for found in map(_WITH_UNIT.fullmatch, cells)}
+        unit = units.pop() if len(units) == 1 else None
+        return unit if unit and is_unit(unit) else ""
 
     def _is_shared(self, index: int, time: tuple[int, ...]) -> bool:
         """Tell whether a column, such as the wind, changes with the time alone."""

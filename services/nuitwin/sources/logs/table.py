@@ -219,7 +219,7 @@ class TableReader:
     ) -> tuple[NDArray[np.float64], NDArray[np.uint8], Mask]:
         """Return a column's values and qualities, and which of its cells are readings."""
         cells = frame.columns[column.index]
-        value, kinds = self._numbers.read(cells)
+        value, kinds = self._numbers.read(cells, column.unit)
         quality = self._qualities(frame, column.quality, wanted)
         counts = np.bincount(kinds[wanted], minlength=len(Cell))
         tally = self.cells[column.column]

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from nuitwin.config.logs import LogConfig
 from nuitwin.errors import InputError
 from nuitwin.sources.logs.grid import Column, Grid, as_text, encoded, flags
-from nuitwin.sources.tables.cells import fold, is_failure
+from nuitwin.sources.tables.cells import fold, is_failure, is_unit
 from nuitwin.sources.tables.numbers import (
     Mark,
     customary_mark,
@@ -44,8 +44,11 @@ class Numbers:
     def __init__(self, grid: Grid, columns: Sequence[int], options: LogConfig) -> None:
         self._grid, self._columns, self._given = grid, columns, options.decimal
 
-    def read(self, column: Column) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
-        """Return each cell's value, NaN where it has none, and what kind of ``Cell`` it is."""
+    def read(self, column: Column, unit: str = "") -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
+        """Return each cell's value, NaN where it has none, and what kind of ``Cell`` it is.
+
+        The cells may have the unit written after the number.
+        """
         kind = column.type
         if pa.types.is_floating(kind) or pa.types.is_integer(kind):
             return _with_kinds(column.cast(pa.float64(), safe=False))
@@ -56,6 +59,8 @@ class Numbers:
                     cells[:64].cast(pa.float64())  # Failing on every cell is slow.
                     return _with_kinds(cells.cast(pa.float64()))
         texts, rows = encoded(column)
+        if is_unit(unit):
+            texts = pc.replace_substring_regex(texts, rf"\s*\Q{unit}\E\s*$", "")
         plain = texts = pc.utf8_trim_whitespace(texts)
         if self._likely_mark == "comma":
             plain = pc.replace_substring(pc.replace_substring(texts, ".", "?"), ",", ".")
@@ -95,7 +100,6 @@ class Numbers:
         if mark := self._given or proven_mark(self._head):
             return mark
         doubts: dict[str, int] = {}
-        seen = set(self._head)
         for frame in self._grid.frames():
             for index in self._columns:
                 column = as_text(frame.columns[index])
@@ -105,7 +109,7 @@ class Numbers:
                     return mark
                 if len(doubts) < 100 and (cell := next(filter(is_ambiguous, cells), None)):
                     doubts[cell] = int(frame.lines[pc.index(column, cell).as_py()])
-        mark = customary_mark(seen | set(doubts), self._grid.delimiter)
+        mark = customary_mark(doubts, self._grid.delimiter)
         if mark is None:
             cell = min(doubts, key=lambda cell: ("," not in cell, doubts[cell]))
             raise InputError(

@@ -29,6 +29,7 @@ _UNIT = re.compile(
     r"|(?:[kmcμu]?m|in|ft|k?g|lb|t|l|[ns]?m3|ft3)(?:/(?:s|s2|min|h|hr|d|m3))?|mils?|ips|cfm|db"
     r"|pc|[mμun]?s|secs?|seconds|min|minutes|h|hours|w/m2|lux|kn|knots|nm|k?n"
 )
+_UNSEEN = re.compile(r"\x1b\[[0-9;]*m|[\u200b\u200e\u200f\u00ad]")  # Colour codes and the like.
 _SERIAL = re.compile(r"\s*\(?LGR S/N.*")  # HOBOware puts it after each name.
 _WITH_UNIT = re.compile(r"(.*\S)\s*(?:\((.+)\)|\[(.+)\])|(.*\S)\s*,\s*(.+)")
 
@@ -90,7 +91,8 @@ def fold(name: str) -> str:
 
 def clean(cell: str) -> str:
     """Return a name trimmed, on one line, without the mark that made a formula text."""
-    text = re.sub(r"[\x00-\x1f\x7f]+", " ", unicodedata.normalize("NFC", cell)).strip()
+    text = _UNSEEN.sub("", unicodedata.normalize("NFC", cell))
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text).strip()
     return text[1:] if re.match(r"'+[=+@-]", text) else text
 
 

@@ -107,5 +107,7 @@ def _is_data(row: Record, typed: dict[int, Kind]) -> bool:
 def _is_units(row: Record, typed: dict[int, Kind]) -> bool:
     cells = [_cell(row, column).strip() for column, kind in typed.items() if kind is Kind.NUMBER]
     units = sum(is_unit(cell) or bare_unit(cell) != cell for cell in cells if cell)
+    if set(map(str.strip, row.cells)) <= {"", "-"}:
+        return True
     numbers = any(kind_of(cell) is Kind.NUMBER for cell in cells if cell != "1")
     return not numbers and units > 0 and 3 * units >= sum(cell not in ("", "-") for cell in cells)

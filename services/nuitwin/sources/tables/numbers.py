@@ -72,17 +72,14 @@ def proven_mark(cells: Iterable[str]) -> Mark | None:
 def customary_mark(cells: Iterable[str], delimiter: str) -> Mark | None:
     """Return the mark of a file that proves neither, or None where custom does not settle it.
 
-    Semicolons go with decimal commas. A point is a decimal point, unless numbers such as 987
-    stand beside such as 1.013 in a file that may well group its thousands so.
+    Semicolons go with decimal commas, and so with points that may be grouping thousands.
     """
-    texts = {cell.strip() for cell in cells}
-    doubtful = [text for text in texts if is_ambiguous(text)]
+    doubtful = [cell for cell in set(cells) if is_ambiguous(cell)]
     commas = any("," in text for text in doubtful)
     points = any("." in text for text in doubtful)
-    hundreds = any(re.fullmatch(r"-?[1-9]\d\d", text) for text in texts)
-    if commas:
-        return "comma" if delimiter == ";" and not points else None
-    return None if points and hundreds and delimiter == ";" else "point"
+    if delimiter == ";":
+        return None if points else "comma" if commas else "point"
+    return None if commas else "point"
 
 
 def describe_doubt(cell: str) -> str:

@@ -86,7 +86,7 @@ def refuse_wide(source: Source, columns: int) -> None:
 
 
 def _find_delimiter(lines: Sequence[str]) -> str:
-    """Return the delimiter that gives even rows of whole numbers and dates."""
+    """Return the delimiter that gives even rows, with no other delimiter left in a cell."""
     sample = [line for line in lines if line.strip() and not line.startswith(("# ", "```"))]
     scores: dict[str, float] = {}
     for delimiter in ("\t", ";", "|", ",", BLANKS):
@@ -97,7 +97,8 @@ def _find_delimiter(lines: Sequence[str]) -> str:
         even = Counter(len(row) for row in rows if len(row) > 1).most_common(1)[0][1] / len(rows)
         cells = [cell for row in body[:12] for cell in row[:40]]
         whole = sum(_is_whole(cell) for cell in cells) / len(cells)
-        if delimiter != BLANKS or (not scores and whole > 0.5):
+        typed = sum(kind_of(cell) is not Kind.TEXT for cell in cells) / len(cells)
+        if delimiter != BLANKS or (not scores and typed > 0.5):
             scores[delimiter] = even + whole
     return max(scores, key=lambda delimiter: scores[delimiter], default=",")
 
@@ -106,4 +107,4 @@ def _is_whole(cell: str) -> bool:
     kind = kind_of(cell)
     if kind in (Kind.DATE, Kind.CLOCK):
         return not re.search(r"[;\t|]|,.*,|,[^ \d]", cell)
-    return kind is not Kind.TEXT
+    return kind is not Kind.TEXT or not re.search(r"[;\t|]|,\S", cell)

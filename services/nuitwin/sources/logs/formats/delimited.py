@@ -92,9 +92,12 @@ def _by_arrow(chunk: bytes, delimiter: str, width: int) -> list[pa.Array] | None
 
 def _header(source: Source, head: Sequence[Record], options: LogConfig) -> Header:
     rows = [row for row in head if any(map(str.strip, row.cells))]
-    if len(rows) > 3 and rows[0].cells[0] == "TOA5":
-        names, units = (tuple(map(clean, row.cells)) for row in rows[1:3])
-        return Header(names, units, rows[1].line, rows[3].line, is_data=False)
+    if any(row.cells[0] == "TOA5" for row in rows[:5]):
+        # Names, units and how each was sampled follow the line about the logger.
+        at = next((i for i, row in enumerate(rows[2:12], 1) if row.cells[0] in ("TS", "RN")), 1)
+        if len(rows) > at + 2:
+            names, units = (tuple(map(clean, row.cells)) for row in rows[at : at + 2])
+            return Header(names, units, rows[at].line, rows[at + 2].line, is_data=False)
     header = find_header(head, lambda cell: is_role(cell, options))
     if header is None:
         raise InputError(f"{source}: the file has no rows. Export it again.")
