@@ -8,10 +8,11 @@ from typing import Annotated, Any
 import typer
 
 from nuitwin.analysis.evaluation.comparison import TWIN, Comparison, Rules, Trial, compare
+from nuitwin.analysis.evaluation.events import read_events
 from nuitwin.analysis.evaluation.risk_file import Alarms, Key, Risks, risks_in
 from nuitwin.analysis.evaluation.scores import Labels
 from nuitwin.analysis.evaluation.set_points import Baseline, SetPoint
-from nuitwin.analysis.evaluation.truth import by_owner, column_labels, read_events
+from nuitwin.analysis.evaluation.truth import by_owner, column_labels
 from nuitwin.cli.evaluate_output import as_json, plot_reliability, print_comparison
 from nuitwin.cli.healthy_options import parse_period
 from nuitwin.cli.log_options import LogFlags, with_log_flags
@@ -92,10 +93,12 @@ def evaluate(
     risks = _narrow(risks_in(_read([risk], LogConfig()), risk), risk, output, options.asset)
     if (events or label or given) and len(risks) > 1:
         raise InputError(f"Say which one output to score: --output, with one of {listed(risks)}.")
+    # A file of labels is laid out in its own way, but it is on the same clock as the log.
+    apart = log_flags.over(LogConfig(timezone=options.timezone))
     if events:
-        labels = _event_labels(events, risks, options)
+        labels = _event_labels(events, risks, apart)
     else:
-        files, how = ([truth], log_flags.over()) if truth else (log or [], options)
+        files, how = ([truth], apart) if truth else (log or [], options)
         wanted = {name: label or name for name in risks}
         labels = _column_labels(files, how, risks, wanted, skip_rows, required=bool(output))
 
@@ -155,8 +158,11 @@ def _names(key: Key) -> tuple[str | None, ...]:
 
 def _event_labels(file: Path, risks: Risks, options: LogConfig) -> Truth:
     ((name, assets),) = risks.items()
-    events = read_events(file, list(assets), options.zone, options.encoding)
+    events = read_events(file, list(assets), options)
     _say(*events.notes)
+    if not events.windows:
+        known = listed("/".join(key) for key in assets)
+        raise InputError(f"{file}: none of its events is of {known}. Check its sites and assets.")
     labels, outside = {}, 0
     for key, risk in assets.items():
         labels[key], count = events.labels(key, risk)

@@ -111,7 +111,8 @@ def plot_reliability(comparisons: Sequence[Comparison], path: Path) -> None:
             twin = comparison.totals[TWIN]
             said, seen, _ = zip(*twin.reliability, strict=True)
             label = literal(f"{comparison.output}, Brier {twin.brier:.2g}")
-            curve.plot(said, seen, "o-", color=f"C{i}", markersize=4.5, label=label)
+            size = 4 + 2 * (len(comparisons) - i)  # So that no output hides an equal one.
+            curve.plot(said, seen, "o-", color=f"C{i}", ms=size, linewidth=size / 4, label=label)
             places = [k + 0.1 + (i + 0.5) * width for k in range(len(twin.bins))]
             counts.bar(places, twin.bins[:, 0], width, color=f"C{i}")
         curve.set(title="Reliability", xlabel="Mean probability in the bin")

@@ -122,9 +122,9 @@ def test_messages_published_while_the_broker_restarts_still_arrive(tmp_path):
 
 
 def test_a_broker_that_refuses_or_vanishes_is_reported(tmp_path):
-    with Mosquitto(tmp_path, ["allow_anonymous false"]) as broker:
-        with pytest.raises(InputError, match="Not authorized"):
-            simulate(mqtt=broker.url)
+    refusal = pytest.raises(InputError, match="Not authorized")
+    with Mosquitto(tmp_path, ["allow_anonymous false"]) as broker, refusal:
+        simulate(mqtt=broker.url)
     with Mosquitto(tmp_path) as broker:
         publisher = MqttPublisher(MqttConfig(url=broker.url), patience_s=3).__enter__()
     publisher.publish("t", b"lost")

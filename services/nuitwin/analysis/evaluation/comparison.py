@@ -50,7 +50,7 @@ class Comparison:
 def compare(
     output: str, trials: Iterable[Trial], rules: Rules, alarms: Alarms | None = None
 ) -> Comparison:
-    """Score each point against the slice that holds it. The twin's delay runs to the slice's end."""
+    """Score each point against the slice that holds it. The twin's delay runs to its end."""
     trials = list(trials)
     most_voters = max(len(trial.voters) for trial in trials)
     by_asset, beyond = {}, 0

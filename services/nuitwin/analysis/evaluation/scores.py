@@ -142,13 +142,16 @@ def score(
     events, excused = [], ~scored
     for first, last in _runs(positive):
         stop = np.searchsorted(time_us, time_us[last] + allowance_s * SECOND_US, side="right")
-        excused[first:stop] = True
+        # A slice in which the event begins also speaks for the quiet points before it.
+        earliest = min(first, int(np.searchsorted(known_us, time_us[first])))
+        excused[earliest:stop] = True
         if not scored[first : last + 1].any():
             continue
         start = first + int(scored[first:].argmax())
         on = start + np.flatnonzero(alarm[start:stop] & scored[start:stop])
         delay_s = float(known_us[on[0]] - time_us[start]) / SECOND_US if len(on) else None
-        already_on = bool(start and alarm[start - 1] and alarm[start])
+        before = (earliest if start == first else start) - 1
+        already_on = bool(before >= 0 and alarm[before] and alarm[start])
         events.append(EventResult(int(time_us[start]), int(time_us[last]), delay_s, already_on))
 
     rises, falls = _runs(alarm).T
