@@ -103,14 +103,14 @@ nodes:
   - id: fuel_isolated
     label: Fuel isolated
     states: [no, yes]
-    parents: ["fuel_isolated[-1]", "release[-1]", detection_impaired]
+    parents: ["fuel_isolated[-1]", "release[-1]", "accumulation[-1]", detection_impaired]
     initial: [0.9, 0.1]
     basis: "assumed: a set is stopped a tenth of the time"
     rates:
       - {from: no, to: yes, per_h: 0.005, basis: "assumed: an ordinary stop about once a week"}
       - {from: no, to: yes, per_h: 0.5, when: {"release[-1]": small, detection_impaired: no}, basis: "assumed: most small leaks stay under the trip level, and are acted on in hours"}
-      - {from: no, to: yes, per_h: 30, when: {"release[-1]": large, detection_impaired: no}, basis: "assumed: two minutes, averaging prompt trips with poorly covered leaks"}
-      - {from: no, to: yes, per_h: 1, when: {"release[-1]": large}, basis: "assumed: without detectors, shore notices within an hour"}
+      - {from: no, to: yes, per_h: 90, when: {"release[-1]": large, "accumulation[-1]": no, detection_impaired: no}, basis: "assumed: 40 s, averaging prompt trips with poorly covered leaks. A trip that lets a cloud gather has failed"}
+      - {from: no, to: yes, per_h: 1, when: {"release[-1]": large}, basis: "assumed: without the trip, shore acts within an hour"}
       - {from: yes, to: no, per_h: 0.045, when: {"release[-1]": none}, basis: "assumed: a stop lasts a day"}
 
   # The release and what follows
@@ -144,19 +144,19 @@ nodes:
       - {from: no, to: yes, per_h: 0.1, when: {release: small}, basis: "assumed: only in a poorly swept corner"}
       - {from: no, to: yes, per_h: 20, when: {release: large}, basis: "assumed: it outruns the ventilation in three minutes"}
       - {from: yes, to: no, per_h: 60, when: {release: [none, small]}, basis: "assumed: 60 air changes an hour"}
-      - {from: yes, to: no, per_h: 10, when: {release: large}, basis: "assumed: a cloud comes and goes while it is fed"}
+      - {from: yes, to: no, per_h: 1, when: {release: large}, basis: "assumed: a cloud seldom clears while it is fed"}
 
   - id: ignition_source
     label: Ignition source
     states: [no, yes]
     parents: ["ignition_source[-1]", bearing_damage, ring_failure]
-    initial: [0.998, 0.002]
+    initial: [0.99998, 0.00002]
     basis: "assumed: the balance of its rates"
     rates:
-      - {from: no, to: yes, per_h: 0.002, basis: "assumed: an electrical fault or hot spot every three weeks"}
-      - {from: no, to: yes, per_h: 0.1, when: {bearing_damage: yes}, basis: "assumed: a damaged bearing runs hot a tenth of the time"}
-      - {from: no, to: yes, per_h: 60, when: {ring_failure: yes}, basis: "assumed: debris strikes sparks at once"}
-      - {from: yes, to: no, per_h: 1, basis: "assumed: it lasts an hour"}
+      - {from: no, to: yes, per_h: 2e-4, basis: "assumed: an electrical fault or hot spot twice a year, among equipment made for the zone"}
+      - {from: no, to: yes, per_h: 1, when: {bearing_damage: yes}, basis: "assumed: a damaged bearing runs hot a tenth of the time"}
+      - {from: no, to: yes, per_h: 120, when: {ring_failure: yes}, basis: "assumed: debris strikes sparks at once"}
+      - {from: yes, to: no, per_h: 10, basis: "assumed: it lasts six minutes"}
 
   - id: fire
     label: Fire
@@ -168,9 +168,10 @@ nodes:
       - {from: no, to: yes, per_h: 2e-7, basis: "assumed: fires that need no gas, such as of lubricating oil"}
       - {from: no, to: yes, per_h: 0.002, when: {release: small}, basis: "assumed: casings at 200 to 400 C are under the gas's 530 C auto-ignition point (Loughney 2017, section 5.3)"}
       - {from: no, to: yes, per_h: 0.3, when: {release: large}, basis: "assumed: a large jet can reach the exhaust"}
+      - {from: no, to: yes, per_h: 0.7, when: {accumulation: yes}, basis: "assumed: a cloud reaches it more easily"}
       - {from: no, to: yes, per_h: 1, when: {release: small, ignition_source: yes}, basis: "assumed: a small plume seldom meets the source"}
       - {from: no, to: yes, per_h: 60, when: {release: large, ignition_source: yes}, basis: "assumed: within a minute"}
-      - {from: no, to: yes, per_h: 360, when: {accumulation: yes, ignition_source: yes}, basis: "assumed: within 10 s"}
+      - {from: no, to: yes, per_h: 120, when: {accumulation: yes, ignition_source: yes}, basis: "assumed: within 30 s"}
       - {from: yes, to: no, per_h: 12, when: {release: none}, basis: "assumed: it dies in five minutes without fuel"}
       - {from: yes, to: no, per_h: 1, basis: "assumed: or is put out by the deluge"}
 

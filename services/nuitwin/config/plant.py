@@ -42,6 +42,7 @@ class Signature(Section):
     shift: float  # The typical departure, in the sensor's unit. Its sign is the direction.
     either_way: bool = False
     seen: Annotated[float, Field(gt=0, le=1)] = 0.9  # The share of such cases that show here.
+    against: Positive | None = None  # The reading's spread without this state, if others move it.
 
 
 class SensorConfig(Section):

@@ -77,6 +77,11 @@ def gather(
             track["health"] = health.judge(sensor, track, end_us, plant["began_us"])
             if track["health"] != records.SILENT and health.is_over_set_point(sensor, track):
                 track["voting"] = True
+            if _is_borne_out(sensors, tracks, index, start_us):
+                track["value"] = sensor["high"] + sensor["margin"]
+                gap_s = _measure(sensors, follows, tracks, plant, index, track["heard_us"])
+                _weigh(sensor, track, links, nodes, tables, testimony, cases,
+                       plant["mode"], gap_s, row)  # fmt: skip
             if sensor["on_change"] and health.is_sound(track) and track["counted_us"] < end_us:
                 gap_s = _measure(sensors, follows, tracks, plant, index, end_us)
                 _weigh(sensor, track, links, nodes, tables, testimony, cases,
@@ -132,6 +137,16 @@ def _accept(
             mode = records.STOPPING if ran and track["counted_us"] != NEVER else records.STARTING
         _enter(mode, sensors, tracks, plant, now_us)
     return True
+
+
+@compiled
+def _is_borne_out(sensors: Records, tracks: Records, index: int, start_us: int) -> bool:
+    """Return whether an off-scale reading was set aside, and a neighbour has since confirmed it."""
+    track = tracks[index]
+    set_aside = track["heard_us"] > max(start_us, track["counted_us"]) and not track["inhibited"]
+    if not set_aside or track["flag"] != records.OUT_OF_RANGE:
+        return False
+    return health.is_really_off_scale(sensors, tracks, index)
 
 
 @compiled
@@ -234,6 +249,8 @@ def _weigh(
                 share = min(share, max(link["budget"] - tally["log_odds"], 0.0) / strongest)
         else:
             tally["abnormal_s"] = max(tally["abnormal_s"] - _FORGIVENESS * gap_s, 0.0)
+            if mode != records.RUNNING and math.isnan(sensor["mean"][records.STOPPED]):
+                continue  # A wrecked machine is quiet too, once it has slowed down.
             if cases[link["node"]]["stands"]:  # It may only take back what it has said itself.
                 share = min(share, tally["log_odds"] / -strongest)
         tally["last"] = strongest

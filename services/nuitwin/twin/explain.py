@@ -144,7 +144,8 @@ class Explainer:
         direct = np.zeros(len(panel.names), np.bool_)
         for position, (_, node) in enumerate(panel.link_names):
             index = panel.links[position]["sensor"]
-            if (node in subject or node in related) and moment.log_odds[position] > 0:
+            judged = math.isfinite(moment.tracks[index]["expected"])  # It has a baseline now.
+            if (node in subject or node in related) and judged and moment.log_odds[position] > 0:
                 log_odds[index] = max(log_odds[index], moment.log_odds[position])
                 direct[index] |= node in subject
         named = (log_odds > _NOTABLE_LOG_ODDS) | (panel.voters[rule] & moment.tracks["voting"])
@@ -205,7 +206,9 @@ def _tell_evidence(evidence: list[dict[str, Any]]) -> str:
         notes = []
         if reading["expected"] is not None:
             notes.append(f"normally {describe_value(reading['expected'], '')}")
-        if reading["odds_factor"] >= 2:
+        if reading["odds_factor"] > 1e6:
+            notes.append("odds up over a million times")
+        elif reading["odds_factor"] >= 2:
             notes.append(f"odds up {describe_count(reading['odds_factor'])} times")
         aside = f" ({'; '.join(notes)})" if notes else ""
         value = describe_value(reading["value"], reading["unit"])

@@ -61,8 +61,9 @@ def likelihood_table(
     milder: dict[tuple[bool, bool], tuple[Curve, Curve]] = {}
     present = [(state, s) for state, s in enumerate(signatures) if s is not None]
     for state, signature in sorted(present, key=lambda pair: abs(pair[1].shift)):
-        shift = abs(signature.shift) / deviation
-        raw = _log_ratio(z, shift, min(signature.seen, 1 - 1 / max_odds))
+        spread = max(deviation, signature.against or 0)
+        seen = min(signature.seen, 1 - 1 / max_odds)
+        raw = _log_ratio(z * (deviation / spread), abs(signature.shift) / spread, seen)
         direction = (signature.either_way, signature.shift < 0 and not signature.either_way)
         if direction in milder:
             milder_raw, milder_curve = milder[direction]

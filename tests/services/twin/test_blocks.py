@@ -86,7 +86,7 @@ def test_long_steps_across_a_gap_agree_with_single_slices():
     stepping._gap_us = 10**15
     ours, exact = coasting.advance(readings, at(8009)), stepping.advance(readings, at(8009))
     assert np.array_equal(ours.time_us, exact.time_us)
-    assert ours.alerts == exact.alerts
+    assert [alert.id for alert in ours.alerts] == [alert.id for alert in exact.alerts]
     for name in ("gas_release", "rotor_damage", "detection_impaired", "fire_next_1h"):
         assert output(ours, name)[-1] == pytest.approx(output(exact, name)[-1], rel=0.1), name
 

@@ -110,7 +110,9 @@ def test_an_inhibited_barrier_raises_the_forecast_until_the_inhibit_ends():
     inhibit = Action(at(100), Kind.INHIBIT, "gas_detection", until_us=at(200))
     during = twin.advance(simulated(), at(150), [inhibit])
     assert twin.status().barriers["gas_detection"].state == "inhibited"
-    assert output(during, "fire_next_1h")[150] > 1.1 * output(during, "fire_next_1h")[99]
+    plain = run(simulated(), 150)
+    assert output(during, "fire_next_1h")[99] == output(plain, "fire_next_1h")[99]
+    assert (output(during, "fire_next_1h")[100:] > output(plain, "fire_next_1h")[100:]).all()
     after = twin.advance(simulated()[:0], at(299))
     assert twin.status().barriers["gas_detection"].state == "holding"
     assert times_s(after, "detection_impaired", Event.CLEARED) == [210]

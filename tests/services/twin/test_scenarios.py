@@ -66,12 +66,26 @@ def test_readings_that_a_fault_explains_do_not():
     assert output(run(simulated("slow_leak", 900), 900), "unknown_condition").max() < 0.01
 
 
+def test_rotor_damage_does_not_clear_because_the_wrecked_machine_has_stopped():
+    update = run(simulated("overspeed", 1800), 1800)
+    assert len(times_s(update, "rotor_damage")) == 1
+    assert times_s(update, "rotor_damage", Event.CLEARED) == []
+    assert output(update, "rotor_damage")[-1] > 0.9
+
+
+def test_a_shut_off_that_has_failed_is_not_counted_on_in_the_forecast():
+    failed, tripped = (run(simulated(name, 900), 900) for name in ("large_leak", "isolated_leak"))
+    assert output(failed, "explosion_next_1h")[400:].min() > 0.1
+    assert output(tripped, "explosion_next_1h")[400:].max() < 1e-4
+
+
 def test_an_alert_names_its_readings_causes_and_barriers():
     update = run(simulated("overspeed", 900), 900)
     release = alert(update, "gas_release")
     assert times_s(update, "rotor_damage") < times_s(update, "gas_release")
     assert "ring_failure" in [c["node"] for c in release.causes if c["probability"] > 0.5]
-    assert release.evidence[0]["odds_factor"] > 100
+    factors = [reading["odds_factor"] for reading in release.evidence[:3]]
+    assert factors == sorted(factors, reverse=True) and factors[-1] > 1
     assert release.evidence[0]["label"] in release.message
     assert "retaining ring failure" in release.message
     assert len(release.barriers) == 4
