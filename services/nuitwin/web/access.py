@@ -52,7 +52,7 @@ class Door:
         if exposed:
             self.host_names.add(socket.gethostname().lower())
         self._web = web
-        self._locked = exposed or web.accounts is not None
+        self._locked = exposed or web.accounts is not None or bool(read_accounts(self.path))
         self._sessions = Sessions(state_folder / "sessions.json")
         self._known: tuple[object, dict[str, Account]] = (None, {})
         self._checking = threading.Lock()
