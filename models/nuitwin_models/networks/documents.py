@@ -53,7 +53,7 @@ def _declared_encoding(name: str) -> str | None:
 
 def parse_json(text: str) -> Any:
     try:
-        document = json.loads(text, object_pairs_hook=_without_repeats, parse_int=str)
+        document = json.loads(text, object_pairs_hook=_without_repeats, parse_int=_whole)
     except json.JSONDecodeError as error:
         raise ModelError(
             f"line {error.lineno}: {error.msg}. JSON allows no comments, single quotes, "
@@ -72,6 +72,10 @@ def parse_json(text: str) -> Any:
     if level:
         raise ModelError(_TOO_DEEP)
     return document
+
+
+def _whole(digits: str) -> float:
+    return int(digits) if len(digits) < 19 else float(digits)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -15,16 +15,21 @@ MAX_ELEMENTS = 500_000
 MAX_INCLUDE_DEPTH = 8
 MAX_NODES = 10_000
 """After sub-networks are flattened."""
+MAX_NAME = 200
+MAX_STATES = 1000
+MAX_RATED_STATES = 64
+MAX_RATES = 1000
+"""On one node."""
 MAX_PARENTS = 30
 MAX_TABLE_CELLS = 2**22
 MAX_TOTAL_CELLS = 2**24
 
 
-def check_table_size(node: str, shape: Sequence[int]) -> None:
+def check_table_size(subject: str, shape: Sequence[int]) -> None:
     if len(shape) > MAX_PARENTS + 1:
         excess = f"{len(shape) - 1:,} parents, and the limit is {MAX_PARENTS}"
     elif (cells := math.prod(shape)) > MAX_TABLE_CELLS:
         excess = f"a table of {cells:,} numbers, and the limit is {MAX_TABLE_CELLS:,}"
     else:
         return
-    raise ModelError(f'"{node}" has {excess}. Group some parents under a node of their own.')
+    raise ModelError(f"{subject} has {excess}. Group some parents under a node of their own.")

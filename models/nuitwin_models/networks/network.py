@@ -14,9 +14,11 @@ from numpy.typing import ArrayLike
 from nuitwin_models.errors import ModelError, suggest
 from nuitwin_models.inference import planning, static
 from nuitwin_models.inference.evidence import Evidence, likelihoods_of
+from nuitwin_models.networks.compose import Flattener
 from nuitwin_models.networks.node import PAST, Floats, Node
 from nuitwin_models.networks.rates import rate_table
-from nuitwin_models.networks.schema import build_nodes, checked_rows
+from nuitwin_models.networks.rows import checked_rows
+from nuitwin_models.networks.schema import build_nodes
 
 Posteriors = dict[str, dict[str, float]]
 
@@ -43,18 +45,22 @@ class Network:
     nodes: Mapping[str, Node]
     slice_s: float = 1.0  # The slice that its rates were turned into tables for.
     notes: Mapping[str, Any] = field(default_factory=dict)  # The file's keys other than nodes.
+    import_notes: tuple[str, ...] = ()  # What reading another program's file left out or changed.
     _carried: frozenset[str] = frozenset()
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any], slice_s: float = 1.0) -> Self:
-        """Build a network from what a model file holds."""
-        _check_slice(slice_s)
-        entries = document.get("nodes") if isinstance(document, Mapping) else None
-        nodes = build_nodes(entries, slice_s)
-        return cls(nodes, slice_s, {key: v for key, v in document.items() if key != "nodes"})
+        """Build a network from what a model file holds. It can include bundled models only."""
+        check_slice(slice_s)
+        flat = Flattener().document(document)
+        return cls(build_nodes(flat.entries, slice_s), slice_s, flat.notes)
 
     def to_dict(self) -> dict[str, Any]:
         return {**self.notes, "nodes": [node.to_dict() for node in self.nodes.values()]}
+
+    @property
+    def title(self) -> str | None:
+        return self.notes.get("title")
 
     @property
     def description(self) -> str | None:
@@ -63,8 +69,7 @@ class Network:
     @property
     def caveat(self) -> str | None:
         """A warning to show beside every result, such as that the tables are fits."""
-        fit = "Its tables are fitted to published results. They are not the published tables."
-        return self.notes.get("caveat") or (fit if self.notes.get("is_fit") else None)
+        return self.notes.get("caveat")
 
     @cached_property
     def is_dynamic(self) -> bool:
@@ -123,13 +128,14 @@ class Network:
             if not node.parents:
                 rows.append(Basis(name, "probability", _spell(node, node.table), node.basis))
             elif not node.rates:
-                form = f'"{node.gate}" gate' if isinstance(node.gate, str) else "table"
+                kind = next(iter(node.gate)) if isinstance(node.gate, Mapping) else node.gate
+                form = f'"{kind}" gate' if kind else "table"
                 rows.append(Basis(name, f"given {', '.join(node.parents)}", form, node.basis))
         return rows
 
     def with_slice(self, slice_s: float) -> Self:
         """Return the network with its rates turned into tables for another length of slice."""
-        _check_slice(slice_s)
+        check_slice(slice_s)
         retimed = {
             name: replace(node, table=rate_table(name, node.rates, self._parents(node), slice_s))
             for name, node in self.nodes.items()
@@ -189,7 +195,7 @@ class Network:
         return f"<{'dynamic' if self.is_dynamic else 'static'} Network of {len(self.nodes)} nodes>"
 
 
-def _check_slice(slice_s: float) -> None:
+def check_slice(slice_s: float) -> None:
     if not 0 < slice_s < math.inf:
         raise ModelError(f"A slice of {slice_s} s makes no sense. Give a positive length.")
 

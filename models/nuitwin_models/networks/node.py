@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nuitwin_models.errors import ModelError, suggest
+from nuitwin_models.networks.names import healthy_index
 
 Floats = NDArray[np.float64]
 
@@ -56,8 +57,12 @@ class Node:
     rates: tuple[Rate, ...] = ()
     gate: Any = None  # As the model file has it.
     notes: Mapping[str, Any] = field(default_factory=dict)  # Keys that mean nothing to inference.
+    healthy: str = ""  # The state in which nothing has happened. Its names suggest a default.
+    safeguard: bool = False  # Whether leaving that state is protection at work, not bad news.
 
     def __post_init__(self) -> None:
+        if not self.healthy:
+            object.__setattr__(self, "healthy", self.states[healthy_index(self.states)])
         # Plans and forecasts are cached by network, so a network must never change.
         for array in (self.table, self.initial):
             if array is not None:
@@ -70,10 +75,13 @@ class Node:
 
     def to_dict(self) -> dict[str, Any]:
         tabled = not self.rates and self.gate is None
+        usual = self.states[healthy_index(self.states)]
         written = {
             "id": self.id,
             "label": self.label,
             "states": list(self.states),
+            "healthy": None if self.healthy == usual else self.healthy,
+            "safeguard": self.safeguard or None,
             "parents": list(self.parents),
             "initial": None if self.initial is None else self.initial.tolist(),
             "cpt": self.table.reshape(-1, len(self.states)).tolist() if tabled else None,

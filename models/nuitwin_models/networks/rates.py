@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from nuitwin_models.errors import ModelError, suggest
+from nuitwin_models.networks.limits import MAX_RATED_STATES
 from nuitwin_models.networks.node import PAST, Floats, Rate
 
 _TERMS = 18  # Enough for double precision where the series' argument is at most a half.
@@ -20,6 +21,8 @@ def rate_table(
         raise ModelError(f'it has rates, so its own past must be a parent. Add "{own}" to parents.')
     others = {parent: states for parent, states in parents.items() if parent != own}
     states = parents[own]
+    if len(states) > MAX_RATED_STATES:
+        raise ModelError(f"a node with rates can have {MAX_RATED_STATES} states. Merge some.")
     jumps = np.zeros((*map(len, others.values()), len(states), len(states)))
     for number, rate in enumerate(rates, 1):
         try:

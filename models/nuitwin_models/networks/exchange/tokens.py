@@ -1,0 +1,71 @@
+"""A cursor over the words and marks of the two text formats."""
+
+import re
+
+from nuitwin_models.errors import ModelError
+
+
+class Tokens:
+    """Reads tokens one at a time. In ``pattern``, group 1 is a token and the rest is skipped."""
+
+    def __init__(self, text: str, pattern: re.Pattern[str], marks: str) -> None:
+        self._text = text
+        self._matches = (match for match in pattern.finditer(text) if match[1])
+        self._marks = frozenset(marks)
+        self._ahead = next(self._matches, None)
+        self._position = 0
+
+    @property
+    def line(self) -> int:
+        """The line of the token taken last."""
+        return self._text.count("\n", 0, self._position) + 1
+
+    def peek(self) -> str:
+        """Return the next token without taking it, or "" at the end."""
+        return self._ahead[1] if self._ahead else ""
+
+    def take(self) -> str:
+        if self._ahead is None:
+            raise ModelError("the file ends too early. Was it cut short?")
+        token, self._position = self._ahead[1], self._ahead.start(1)
+        self._ahead = next(self._matches, None)
+        return token
+
+    def skip(self, token: str) -> bool:
+        """Take the next token if it is this one."""
+        found = self.peek() == token
+        if found:
+            self.take()
+        return found
+
+    def expect(self, token: str) -> None:
+        if (found := self.take()) != token:
+            raise ModelError(f'expected "{token}" but found "{found[:40]}".')
+
+    def name(self) -> str:
+        token = self.take()
+        if token in self._marks:
+            raise ModelError(f'expected a name or a number but found "{token}".')
+        return unquoted(token)
+
+    def names_until(self, *ends: str) -> list[str]:
+        """Take names, with or without commas between them, up to but not including an end."""
+        found = []
+        while self.peek() not in ends:
+            if not self.skip(","):
+                found.append(self.name())
+        return found
+
+    def until(self, end: str) -> list[str]:
+        """Take everything up to and including ``end``, and return what came before it."""
+        found = []
+        while (token := self.take()) != end:
+            found.append(token)
+        return found
+
+
+def unquoted(token: str) -> str:
+    if len(token) < 2 or token[0] != '"':
+        return token
+    escapes = {"n": "\n", "t": "\t"}
+    return re.sub(r"\\(.)", lambda match: escapes.get(match[1], match[1]), token[1:-1])
