@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from nuitwin_models.errors import ModelError
 from nuitwin_models.networks.documents import decode, parse_json, parse_yaml
@@ -24,6 +24,14 @@ class Entry(BaseModel):
     model_config = ConfigDict(
         extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, str_strip_whitespace=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _skip_blanks(cls, value: object) -> object:
+        """A known key with nothing after it counts as left out."""
+        if not isinstance(value, dict):
+            return value
+        return {k: v for k, v in value.items() if v is not None or k not in cls.model_fields}
 
 
 def read_text(path: Path) -> str:

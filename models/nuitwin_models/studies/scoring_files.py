@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from nuitwin_models.errors import ModelError
 from nuitwin_models.studies.documents import Entry, load_document
@@ -28,7 +28,7 @@ class _Parameter(_Weighted):
 
 
 class _Variable(_Weighted):
-    dimension: Dimension | None = None
+    dimension: Annotated[Dimension, BeforeValidator(lambda v: str(v).lower())] | None = None
     parameters: dict[str, _Parameter]
 
 

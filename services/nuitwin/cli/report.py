@@ -57,7 +57,7 @@ def report(
         sys.stdout.buffer.write(html.encode())
         return
     with whole_file(out) as stream:
-        stream.write(html)
+        stream.write(html.encode())
     print(f"Wrote {out}.", file=sys.stderr)
 
 

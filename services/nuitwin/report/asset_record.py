@@ -71,6 +71,13 @@ class AssetRecord:
         fresh = self.watched and self.watched.ends[-1] >= end_us - grace_us
         return self._band([risk.tally.last for risk in self.risks]) if fresh else None
 
+    def sensors_by_outage(self, period: Spans) -> tuple[list[SensorCoverage], list[SensorCoverage]]:
+        """Return the sensors with no outage of their own, then the others, the worst first."""
+        gaps = period - self.watched
+        sound = {s.name: s for s in self.sensors if s.lost_only_during(gaps, period)}
+        others = (sensor for sensor in self.sensors if sensor.name not in sound)
+        return list(sound.values()), sorted(others, key=lambda sensor: sensor.share)
+
     def _band(self, values: list[float | None]) -> Band | None:
         bands = (
             risk.limits.band(value)

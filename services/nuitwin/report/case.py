@@ -12,6 +12,7 @@ from nuitwin.report.asset_record import AssetRecord, read_asset
 from nuitwin.report.spans import Spans
 from nuitwin.report.work_list import Job, rank_work
 from nuitwin.store import Key, Run, StoreReader
+from nuitwin.store.reader import EARLIEST, LATEST
 from nuitwin.times import format_time
 from nuitwin.twin.actions import Action
 from nuitwin_models import Network, load_network
@@ -33,9 +34,18 @@ class Model:
     fingerprint: str
     assets: list[str]
     numbers: list[Number]
+    description: str | None
+    caveat: str | None
 
     def count(self, *kinds: str) -> int:
         return sum(number.kind in kinds for number in self.numbers)
+
+
+@dataclass(frozen=True)
+class Entry:
+    asset: str
+    action: Action
+    applied_us: int  # On the asset's clock, which is far from the server's for a recording.
 
 
 @dataclass(frozen=True)
@@ -46,7 +56,7 @@ class Case:
     settings: ReportConfig
     tolerability: Tolerability
     assets: list[AssetRecord]
-    actions: list[tuple[Key, Action]]
+    actions: list[Entry]
     runs: list[Run]
     models: list[Model]
     work: list[Job]
@@ -105,13 +115,26 @@ def gather(
         config.report,
         config.web.tolerability,
         assets,
-        [entry for entry in reader.actions(None, start_us + 1, end_us) if entry[0] in keys],
+        _audit_trail(reader, keys, start_us, end_us),
         runs,
         _models(runs, configs),
         rank_work([c for asset in assets for c in asset.conditions], config.report),
         sum(start_us < message.received_us <= end_us for message in reader.rejected()),
         max(pruned, default=None),
     )
+
+
+def _audit_trail(reader: StoreReader, keys: list[Key], start_us: int, end_us: int) -> list[Entry]:
+    """Return the actions that were ordered in the period, or took effect in it."""
+    entries = [
+        Entry("/".join(key), action, applied.time_us)
+        for key in keys
+        for (_, action), applied in zip(
+            reader.actions(key), reader.applied_actions(key, EARLIEST, LATEST), strict=True
+        )
+        if start_us < action.time_us <= end_us or start_us < applied.time_us <= end_us
+    ]
+    return sorted(entries, key=lambda entry: entry.action.time_us)
 
 
 class _Configs:
@@ -181,7 +204,7 @@ def _models(runs: list[Run], configs: _Configs) -> list[Model]:
                 Number(network.nodes[node].label or node, what, value, *_split(basis))
                 for node, what, value, basis in network.bases()
             ]
-            models[run.model_fingerprint] = Model(run.model_fingerprint, [], numbers)
+            models[run.model_fingerprint] = Model(run.model_fingerprint, [], numbers, network.description, network.caveat)
         if (name := f"{run.site}/{run.asset}") not in models[run.model_fingerprint].assets:
             models[run.model_fingerprint].assets.append(name)
     return list(models.values())

@@ -14,7 +14,7 @@ from nuitwin.times import SECOND_US, to_datetime
 
 WIDTH, HEIGHT = 290, 80  # Of the plotting area.
 WIDE = 620
-_LOWEST_DECADE = -12
+_DEPTH = 1e-4  # How far below the ALARP limit a chart goes, so that the bands stay visible.
 _STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 43_200, 86_400)
 
 Tick = tuple[float, str]
@@ -36,7 +36,7 @@ def risk_chart(risk: Risk, record: AssetRecord, period: Spans) -> Chart:
     """Draw the lowest and highest value of each column on a log scale, so that no peak is lost."""
     tally, limits = risk.tally, risk.limits
     least = np.nanmin([*tally.low, limits.alarp / 10 if limits else 0.01])
-    floor = math.floor(math.log10(max(least, 10.0**_LOWEST_DECADE)))
+    floor = math.floor(math.log10(max(least, (limits.alarp if limits else 0.01) * _DEPTH)))
 
     def y_of(values: Floats | float) -> Floats:
         return np.asarray(HEIGHT * np.log10(np.clip(values, 10.0**floor, 1)) / floor)
@@ -50,7 +50,7 @@ def risk_chart(risk: Risk, record: AssetRecord, period: Spans) -> Chart:
     return Chart(
         WIDTH,
         _envelope(y_of(tally.low), y_of(tally.high), WIDTH, period, unrecorded),
-        time_ticks(period, WIDTH, 4),
+        time_ticks(period, WIDTH, 5),
         [
             (HEIGHT * decade / floor, formats.power(decade))
             for decade in range(0, floor - 1, -stride)

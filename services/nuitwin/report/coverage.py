@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from nuitwin.config.plant import AssetConfig
 from nuitwin.report.responses import Episode, standing
 from nuitwin.report.spans import NOTHING, Spans
@@ -17,7 +19,6 @@ _SENSORS_AT_ONCE = 50
 @dataclass(frozen=True)
 class SensorCoverage:
     name: str
-    label: str
     reporting: Spans
     usable: Spans  # Reporting, with no maintenance alarm and no inhibit.
     share: float
@@ -26,6 +27,12 @@ class SensorCoverage:
     inhibited_s: float
     longest_outage_s: float
     at_end: str  # Why it is unusable at the end of the period, or empty.
+    hold_us: int  # How long the twin waits for its next report.
+
+    def lost_only_during(self, gaps: Spans, period: Spans) -> bool:
+        """Whether it had no outage of its own, beyond those of its whole asset."""
+        around = Spans.between(gaps.starts - self.hold_us, gaps.ends + self.hold_us)
+        return not (period - self.usable - around or self.faulty_s or self.inhibited_s)
 
 
 def resolution_s(period_s: float) -> int:
@@ -53,14 +60,19 @@ def sensor_coverage(
         )
         for name in some:
             sensor, reporting = asset.sensors[name], NOTHING
+            hold_us = round(sensor.silent_after_s * SECOND_US)
             if name in heard:
                 # A reading counts from the start of its bucket until the twin would call it stale.
-                times, hold_us = heard[name].time_us, round(sensor.silent_after_s * SECOND_US)
+                times = heard[name].time_us
                 opens = (times - 1) // step_us * step_us
                 # Nor is a sensor missing before its first report can be due.
                 if 0 < opens[0] - start_us <= hold_us:
                     opens[0] = start_us
-                reporting = Spans.between(opens, times + hold_us) & period
+                held = Spans.between(opens, times + hold_us)
+                # With hindsight, a silence began when the first missing report was due.
+                excess_us = max(hold_us - round(sensor.interval_s * SECOND_US), 0)
+                ends = np.where(held.ends < end_us, held.ends - excess_us, held.ends)
+                reporting = Spans.between(held.starts, ends) & period
             inhibited = inhibits.get(name, NOTHING) & period
             silent = period - reporting - inhibited
             faulty = (standing(alarms, f"sensor:{name}", end_us) & reporting) - inhibited
@@ -69,7 +81,6 @@ def sensor_coverage(
             found.append(
                 SensorCoverage(
                     name,
-                    sensor.label,
                     reporting,
                     usable,
                     usable.total_s / period.total_s,
@@ -78,6 +89,7 @@ def sensor_coverage(
                     inhibited.total_s,
                     (period - usable).longest_s,
                     next((why for why, when in reasons.items() if end_us in when.ends), ""),
+                    hold_us,
                 )
             )
     return found

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from nuitwin.config import load_config
 from nuitwin.config.web import Tolerability
 from nuitwin.report.asset_record import AssetRecord
 from nuitwin.report.case import Case
@@ -44,7 +45,13 @@ def caveats(case: Case) -> Iterator[Finding]:
     if case.pruned_us:
         text = f"Readings and results up to {instant(case.pruned_us)} were deleted by retention."
         yield caveat("Record", text, "record")
+    bundled = load_config().assets[0].sensors
+    if unfitted := [asset.name for asset in case.assets if asset.config.sensors == bundled]:
+        text = "The sensor baselines are those of the bundled simulator, not fitted to a plant."
+        yield caveat(list_words(unfitted), text, "model")
     for model in case.models:
+        if model.caveat:
+            yield caveat(f"Model {model.fingerprint[:8]}", model.caveat, "model")
         if unfounded := model.count("assumed", "not stated"):
             text = (
                 f"{unfounded} of its {len(model.numbers)} rates and tables are assumed or have no "

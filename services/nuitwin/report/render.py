@@ -1,5 +1,6 @@
 """The case as HTML. Every name and comment is escaped, and the page has no script."""
 
+import re
 import time
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -15,6 +16,22 @@ from nuitwin.store import StoreReader
 MAX_ALARMS = 300  # Of each asset, listed one by one. The counts always cover them all.
 MAX_CURVES = 30
 MAX_GAPS = 20
+
+SECTIONS = {
+    "summary": "Summary",
+    "record": "Completeness of the record",
+    "risk": "Risk against the bands",
+    "barriers": "Barrier availability",
+    "sensors": "Sensor coverage",
+    "alarms": "Alarms and responses",
+    "incidents": "Incidents and resilience",
+    "loss": "Expected loss",
+    "work": "Work list for the next visit",
+    "audit": "Audit trail",
+    "review": "Review",
+    "model": "The model and its basis",
+}
+"""Each has a template of its name."""
 
 BAND_NAMES = {
     "broadly_acceptable": "Broadly acceptable",
@@ -45,7 +62,6 @@ def render(case: Case) -> str:
         loader=PackageLoader("nuitwin.report"),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     for write in (
@@ -61,7 +77,7 @@ def render(case: Case) -> str:
     environment.globals.update(
         band_names=BAND_NAMES, charts=charts, missing=formats.MISSING, responses=responses
     )
-    return environment.get_template("case.html").render(
+    html = environment.get_template("case.html").render(
         case=case,
         findings=findings.findings(case),
         caveats=list(findings.caveats(case)),
@@ -70,10 +86,12 @@ def render(case: Case) -> str:
         resolution_s=coverage.resolution_s(case.period.total_s),
         kinds_of_basis=KINDS_OF_BASIS,
         unscored=work_list.UNSCORED,
+        sections=SECTIONS,
         listed_alarms=_listed_alarms,
         max_curves=MAX_CURVES,
         max_gaps=MAX_GAPS,
     )
+    return re.sub(r"\n\s*\n", "\n", html).lstrip()
 
 
 def _listed_alarms(alarms: Sequence[responses.Episode]) -> list[responses.Episode]:

@@ -69,8 +69,8 @@ def conditions_of(
 
 
 def score(probability: float) -> float:
-    """Return 5 for certainty, and one point less for each factor of ten."""
-    return max(_TOP_SCORE + math.log10(probability), 0.0) if probability > 0 else 0.0
+    """A logarithm would let many faint suspicions outrank a fault that was seen."""
+    return _TOP_SCORE * math.sqrt(probability)
 
 
 def rank_work(conditions: Sequence[Condition], settings: ReportConfig) -> list[Job]:

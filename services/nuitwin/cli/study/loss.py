@@ -16,6 +16,7 @@ from nuitwin.cli.study.reliability_inputs import (
     names_of,
     open_table,
     other_columns,
+    period_column,
     probability_in,
 )
 from nuitwin.errors import InputError
@@ -44,12 +45,13 @@ def loss(
 ) -> None:
     """Give the expected loss in each period, and the first in which work halts for review.
 
-    TABLE has a row for each period, named in the first column, and columns of probabilities.
+    TABLE has a row for each period, named in its first column, and columns of probabilities.
     """
     table = open_table(file, sheet)
-    periods, period = names_of(table, 0), table.header[0]
+    when = period_column(table)
+    periods, period = names_of(table, when), table.header[when]
     profiles = {}
-    for column in other_columns(table, [0], event or ()):
+    for column in other_columns(table, [when], event or ()):
         chances = [scale * probability_in(row, column) for row in table.rows]
         if not all(0 <= p <= 1 for p in chances):
             raise InputError(f"--scale {scale:g} takes a probability out of 0 to 1. Give less.")

@@ -23,6 +23,7 @@ from nuitwin.cli.study.reliability_inputs import (
     SheetOption,
     TableArgument,
     at_place,
+    name_column,
     names_of,
     open_table,
     other_columns,
@@ -84,15 +85,13 @@ def pool(
 ) -> None:
     """Estimate a failure probability or rate from several sources, by hierarchical Bayes.
 
-    TABLE has a row for each source: its name first, then a column of demands (beta-binomial) or
+    TABLE has a row for each source: its name, a column of demands (beta-binomial) or
     of hours, days, years or exposure (gamma-Poisson), and a column of counts for each event. An
     empty cell means that the source did not report that event.
     """
     target, table = RateTarget.of(into, rate, out, unit), open_table(file, sheet)
     kind, at = _exposure_column(table, demands, exposure)
-    named = table.find("source", "site", "name")
-    if named is None and at != 0 and table.find("failures", *event or ()) != 0:
-        named = 0
+    named = name_column(table, "source", "site", "name", "id", "unit", "plant")
     names = [f"line {r.line}" for r in table.rows] if named is None else names_of(table, named)
     events = {
         table.header[column]: _pool(table, names, kind, at, column, Hyperprior(*hyperprior), level)

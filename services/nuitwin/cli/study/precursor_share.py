@@ -16,6 +16,7 @@ from nuitwin.cli.study.reliability_inputs import (
     names_of,
     open_table,
     other_columns,
+    period_column,
     probability_in,
 )
 from nuitwin.errors import InputError
@@ -38,14 +39,15 @@ def precursor_share(
     """Revise risk by each event's share of all precursors so far, as Babaleye 2021 does.
 
     This is no Bayesian update, and nothing in the twin uses it: see `study precursors`. TABLE has
-    a row for each period, named in the first column, and a column of counts for each event.
+    a row for each period, named in its first column, and a column of counts for each event.
     """
     if not 0 <= top <= 1:
         raise InputError(f"--top: {top:g} is not a probability. Give a number from 0 to 1.")
     table, known = open_table(file, sheet), open_table(priors, None, ["event", "prior"])
     rows = zip(names_of(known, known.column("event")), known.rows, strict=True)
     prior = {event: probability_in(row, known.column("prior")) for event, row in rows}
-    periods, columns = names_of(table, 0), other_columns(table, [0], ())
+    when = period_column(table)
+    periods, columns = names_of(table, when), other_columns(table, [when], ())
     totals = {table.header[c]: np.cumsum(read_counts(table, c, cumulative)) for c in columns}
     for event in totals.keys() - prior.keys():
         raise InputError(f'{known.file}: "{event}" has no prior. Add a row for it.')
@@ -60,10 +62,10 @@ def precursor_share(
             for event, values in risk.items():
                 axes.plot(values, marker="o", markersize=3, label=output.literal(event))
             axes.set(title="Precursor-share update, for comparison only", ylabel="Revised risk")
-            label_periods(axes, table.header[0], periods)
+            label_periods(axes, table.header[when], periods)
             figure.legend(loc="outside right upper")
     if as_json:
         output.print_json({"periods": periods, "events": risk, "caveat": _CAVEAT})
         return
-    print_table("", [table.header[0], *risk], zip(periods, *risk.values(), strict=True))
+    print_table("", [table.header[when], *risk], zip(periods, *risk.values(), strict=True))
     print_note(_CAVEAT)

@@ -27,6 +27,7 @@ from nuitwin.cli.study.reliability_inputs import (
     open_table,
     other_columns,
     parse_numbers,
+    period_column,
 )
 from nuitwin.errors import InputError
 from nuitwin.sources.tables import Table
@@ -62,19 +63,19 @@ def precursors(
 ) -> None:
     """Update each event's rate from its counts, one period after another.
 
-    TABLE has a row for each period, named in the first column, and a column of counts for each
+    TABLE has a row for each period, named in its first column, and a column of counts for each
     event. Each row is one unit of time, unless a column of hours, days or exposure says otherwise.
     With a column of demands, the estimate is a probability.
     """
     target, table = RateTarget.of(into, rate, out, unit), open_table(file, sheet)
-    periods = names_of(table, 0)
-    demands = table.find("demands")
-    at = demands or table.find("exposure", *UNITS_H) or None
+    when, at = period_column(table), table.find("demands", "exposure", *UNITS_H)
+    periods, at = names_of(table, when), None if at == when else at
+    demands = at is not None and at == table.find("demands")
     kind: Kind = "probability" if demands else "rate"
-    columns = {table.header[c]: c for c in other_columns(table, [0, at], event or ())}
+    columns = {table.header[c]: c for c in other_columns(table, [when, at], event or ())}
     given = parse_numbers("--prior", prior).items()
     means = {table.header[table.column(name)]: mean for name, mean in given}
-    exposures = [row.number(at) if at else 1.0 for row in table.rows]
+    exposures = [1.0 if at is None else row.number(at) for row in table.rows]
     estimates, totals, always_rising = {}, {}, not cumulative and len(periods) > 4
     for name, column in columns.items():
         counts = read_counts(table, column, cumulative)
@@ -86,8 +87,8 @@ def precursors(
         estimates[name], totals[name] = [b.estimate(level) for b in beliefs], sum(counts)
     if always_rising:
         output.warn("the counts never fall. If they are running totals, pass --cumulative.")
-    per = table.header[at or 0]
-    what = "Probability on demand" if demands else f"Rate per {'unit of ' if at else ''}{per}"
+    per = table.header[when if at is None else at]
+    what = "Probability on demand" if demands else f"Rate per {'' if at is None else 'unit of '}{per}"
     if target:
         if len(columns) > 1:
             raise InputError(
@@ -102,12 +103,12 @@ def precursors(
         )
         target.write(estimates[name][-1].mean, per, how)
     if plot:
-        _plot(plot, table.header[0], periods, estimates, f"{what}: mean and {level:.0%} interval")
+        _plot(plot, table.header[when], periods, estimates, f"{what}: mean and {level:.0%} interval")
     if as_json:
         output.print_json({"kind": kind, "level": level, "periods": periods, "events": estimates})
         return
     rows = [[p, *(found[n].mean for found in estimates.values())] for n, p in enumerate(periods)]
-    print_table(f"{what}: the posterior mean after each period", [table.header[0], *columns], rows)
+    print_table(f"{what}: the posterior mean after each period", [table.header[when], *columns], rows)
     print_table(
         f"After the last period, with {level:.0%} credible intervals",
         ["event", "count", "prior", "mean", "low", "high"],

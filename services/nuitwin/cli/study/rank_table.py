@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nuitwin.cli.study.reliability_inputs import names_of, other_columns
+from nuitwin.cli.study.reliability_inputs import name_column, names_of, other_columns
 from nuitwin.errors import InputError
 from nuitwin.sources.tables import Row, Table
 from nuitwin_models.studies.scoring import DIMENSIONS, Assessment, Parameter
@@ -13,7 +13,7 @@ _RATINGS = (("occurrence", "O"), ("severity", "S"), ("detection", "D"))
 
 def read_assessment(table: Table) -> Assessment:
     """Read a row for each component. Rows named after a setting describe the columns."""
-    named = table.find("component", "name", "item") or 0
+    named = name_column(table, "component", "name", "item") or 0
     rows = dict(zip(names_of(table, named), table.rows, strict=True))
     settings = {
         _setting(name): rows.pop(name) for name in list(rows) if _setting(name) in _SETTINGS

@@ -44,7 +44,7 @@ def other_columns(table: "Table", taken: Sequence[int | None], wanted: Sequence[
     for at, name in enumerate(table.header):
         if at in taken:
             continue
-        if name and not holds_only_words(table, at):
+        if name and not _holds_only_words(table, at):
             found.append(table.column(name))
         else:
             warn(f'{table.file}: column "{name or at + 1}" was left out: no name, or no numbers.')
@@ -53,16 +53,21 @@ def other_columns(table: "Table", taken: Sequence[int | None], wanted: Sequence[
     return found
 
 
-def holds_only_words(table: "Table", column: int) -> bool:
-    """A column with a single number counts as numbers, so that a slip in it is refused."""
-    for row in table.rows:
-        try:
-            if row.optional_number(column) is not None:
-                return False
-        except InputError:
-            if not any(map(str.isalpha, row.text(column))):
-                return False
-    return True
+def _holds_only_words(table: "Table", column: int) -> bool:
+    """One cell that starts like a number makes a column of numbers, so its slips are refused."""
+    return not any(re.match(r"\W*\d", row.text(column)) for row in table.rows)
+
+
+def name_column(table: "Table", *titles: str) -> int | None:
+    """Return the column with one of these titles, or else the first that holds words."""
+    if (found := table.find(*titles)) is not None:
+        return found
+    filled = (at for at in range(len(table.header)) if table.rows[0].text(at))
+    return next((at for at in filled if _holds_only_words(table, at)), None)
+
+
+def period_column(table: "Table") -> int:
+    return table.find("period", "date", "day", "week", "month", "quarter", "year", "time") or 0
 
 
 def names_of(table: "Table", column: int) -> list[str]:
