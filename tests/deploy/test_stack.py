@@ -15,6 +15,7 @@ import yaml
 
 from tests.support.compose import COMPOSE, DEPLOY, Stack
 from tests.support.environment import wait_for
+from tests.support.fleet import Kafka
 from tests.support.servers import InfluxDB
 
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/nuitwin.json").read_text())
@@ -67,7 +68,7 @@ def wait_for_the_alarm(stack, influx):
 def single(tmp_path_factory):
     folder = tmp_path_factory.mktemp("single")
     with InfluxDB(folder) as influx, Stack(folder) as stack:
-        stack.addresses["influxdb:8086"] = f"127.0.0.1:{influx.port}"
+        stack.rewrites["influxdb:8086"] = f"127.0.0.1:{influx.port}"
         stack.start("twin")
         wait_for(lambda: health(stack).get("broker_connected"), 600)
         stack.start("simulator", *LEAK)
@@ -106,3 +107,16 @@ def test_the_page_needs_the_operators_password(single):
 def test_the_images_health_check_tells_a_working_twin_from_none(single, tmp_path):
     wait_for(lambda: image_is_healthy(single[0]))
     assert not image_is_healthy(Stack(tmp_path))
+
+
+@pytest.mark.fleet
+def test_the_fleet_profile_carries_a_leak_from_the_gateway_to_influxdb(tmp_path):
+    with Kafka() as kafka, InfluxDB(tmp_path) as influx, Stack(tmp_path) as stack:
+        stack.rewrites["influxdb:8086"] = f"127.0.0.1:{influx.port}"
+        stack.rewrites['[fleet]\nbrokers = ["kafka:9092"]\n'] = kafka.table()
+        for name in ("bridge", "worker", "console"):
+            stack.start(name)
+        wait_for(lambda: stack.check() and " as twin " in stack.broker.log.read_text(), 600)
+        stack.start("simulator", *LEAK)
+        wait_for_the_alarm(stack, influx)
+        assert health(stack)

@@ -32,20 +32,20 @@ def prepare(folder):
 
 
 class Stack:
-    """``addresses`` stands a local ``host:port`` in for each one of the stack's own network."""
+    """``rewrites`` holds further changes to its files, such as a local address for a host."""
 
     def __init__(self, folder):
         self.folder, self.deploy = folder, prepare(folder)
         self.page_port = free_port()
-        self.addresses = {}
+        self.rewrites = {}
         self._processes = {}
         self.broker = _Broker(self)
 
     def secret(self, name):
         return self.deploy / "secrets" / name
 
-    def start(self, name, *more, copy=""):
-        service, root = COMPOSE["services"][name], self.mount(name, copy)
+    def start(self, name, *more):
+        service, root = COMPOSE["services"][name], self.mount(name)
         command = [*service.get("entrypoint", ["nuitwin"]), *service["command"], *more]
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         with (root / "log").open("ab") as log:
@@ -64,8 +64,8 @@ class Stack:
             assert not process.poll(), (root / "log").read_text()
         return True
 
-    def mount(self, name, copy=""):
-        service, root = COMPOSE["services"][name], self.folder / (name + copy)
+    def mount(self, name):
+        service, root = COMPOSE["services"][name], self.folder / name
         (root / "var/lib/nuitwin").mkdir(parents=True, exist_ok=True)
         mounts = [volume.split(":")[:2] for volume in service["volumes"]]
         for secret in service.get("secrets", []):
@@ -91,7 +91,7 @@ class Stack:
     def _localise(self, text, root):
         as_root = "user root\n" if os.getuid() == 0 else ""
         for inside, outside in {
-            **self.addresses,
+            **self.rewrites,
             "mosquitto:8883": f"127.0.0.1:{self.broker.port}",
             "listener 8883": f"{as_root}listener {self.broker.port} 127.0.0.1",
             'host = "0.0.0.0"': f'host = "127.0.0.1"\nport = {self.page_port}',

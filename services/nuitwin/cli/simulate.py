@@ -2,9 +2,7 @@
 
 import gzip
 import math
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,10 +14,12 @@ import typer
 from rich.console import Console
 from rich.progress import track
 
+from nuitwin.cli.running import stop_on_signals
 from nuitwin.cli.study.output import print_table
 from nuitwin.config import load_config
 from nuitwin.config.mqtt import MqttConfig, parse_url
 from nuitwin.errors import InputError
+from nuitwin.sinks.files import whole_file
 from nuitwin.sources.mqtt_publisher import MqttPublisher
 from nuitwin.times import SECOND_US, format_time, parse_duration_s, parse_time
 from nuitwin_sim import SCENARIOS, Chunk, Scenario, Simulation, play, random_leak, rough_running
@@ -97,7 +97,7 @@ def simulate(
         with ExitStack() as stack:
             if broker:
                 publish = stack.enter_context(MqttPublisher(broker)).publish
-                stop = stack.enter_context(_stop_on_signals())
+                stop = stack.enter_context(stop_on_signals())
                 _say(
                     f"Publishing to {parse_url(broker.url or '')}. {story.summary} Ctrl-C stops it."
                 )
@@ -178,29 +178,14 @@ def _record(chunks: Iterable[Chunk], site: str, log: Write | None, truth: Write 
 
 @contextmanager
 def _output(path: Path) -> Iterator[Write]:
-    if str(path) == "-":
-        yield lambda text: sys.stdout.buffer.write(text.encode())
-        return
     path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:
+    with whole_file(path) as file:
         if path.suffix != ".gz":
             yield lambda text: file.write(text.encode())
             return
         # With no name or time in its header, the same seed still gives the same bytes.
         with gzip.GzipFile("", "wb", 3, file, mtime=0) as packed:
             yield lambda text: packed.write(text.encode())
-
-
-@contextmanager
-def _stop_on_signals() -> Iterator[threading.Event]:
-    stop = threading.Event()
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(number, lambda *_: stop.set()) for number in numbers]
-    try:
-        yield stop
-    finally:
-        for number, handler in zip(numbers, before, strict=True):
-            signal.signal(number, handler)
 
 
 def _print_radios(runs: list[Simulation]) -> None:
