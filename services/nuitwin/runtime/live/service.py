@@ -104,7 +104,10 @@ def _embed_broker(stack: ExitStack, config: Config) -> str:
         return stack.enter_context(embedded_broker(settings.broker_port))
     except InputError:
         if "broker_port" in settings.model_fields_set:
-            raise
+            raise InputError(
+                f"The embedded broker cannot listen on port {settings.broker_port}. Choose another"
+                " --broker-port, or name your own broker with --mqtt."
+            ) from None
     log.warning("Port %d is taken. If that is your broker, pass --mqtt.", settings.broker_port)
     return stack.enter_context(embedded_broker())
 
