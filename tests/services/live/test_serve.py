@@ -44,7 +44,9 @@ def test_a_simulated_leak_reaches_influxdb_and_the_webhook_and_replays_the_same(
             story = "--scenario=large_leak --seed=3 --duration=5min --speed=0"
             start = f"--start={format_time(at(0))}"
             nuitwin("simulate", *story.split(), start, "--mqtt", broker.url)
-            wait_for(lambda: min(serve.closed_us(("demo", a)) for a in ("gen_a", "gen_b")) > at(300))
+            wait_for(
+                lambda: min(serve.closed_us(("demo", a)) for a in ("gen_a", "gen_b")) > at(300)
+            )
             wait_for(lambda: not serve.health()["details"]["assets_correcting"])
             assert serve.metric("nuitwin_risk", asset="gen_a", output="gas_release") > 0.9
             assert serve.metric("nuitwin_risk", asset="gen_b", output="gas_release") < 0.01
@@ -52,7 +54,9 @@ def test_a_simulated_leak_reaches_influxdb_and_the_webhook_and_replays_the_same(
         points = influx.query("SELECT * FROM risk")
     assert SECRET[6:] not in serve.log
     alerts = [Webhook(SECRET).verify(r.body, r.headers) for r in receiver.requests]
-    assert ("gen_a", "gas_release", "raised") in [(a["asset"], a["alarm"], a["event"]) for a in alerts]
+    assert ("gen_a", "gas_release", "raised") in [
+        (a["asset"], a["alarm"], a["event"]) for a in alerts
+    ]
 
     log, risk, lines = tmp_path / "log.csv", tmp_path / "risk.csv", tmp_path / "alerts.jsonl"
     in_process("export", "--state", serve.state, "--out", log)
@@ -72,7 +76,7 @@ def test_the_history_after_kills_and_outages_equals_a_clean_replay(tmp_path):
 
 def test_an_alarm_escalates_is_acknowledged_and_audited_and_sigint_stops_it(tmp_path, receiver):
     with Receiver() as second:
-        config = f'{ONE_SET}alarms.gas_release.escalate_after_s = 2\n'
+        config = f"{ONE_SET}alarms.gas_release.escalate_after_s = 2\n"
         config += f'[[webhooks]]\nurl = "{second.url}"\nsecond_line = true'
         with Serve(tmp_path, "--webhook", receiver.url, config=config) as serve:
             refused = in_process("serve", "--state", serve.state, "--broker-port=0", status=2)
@@ -84,7 +88,9 @@ def test_an_alarm_escalates_is_acknowledged_and_audited_and_sigint_stops_it(tmp_
             wait_for(lambda: len(second.accepted) == 2)
             assert [entry["why"] for entry in serve.get("/api/v1/audit").json()] == ["On my way"]
             assert serve.stop(signal.SIGINT) == 0
-    heard = [[b["event"] for b in r.accepted if b["alarm"] == "gas_release"] for r in (receiver, second)]
+    heard = [
+        [b["event"] for b in r.accepted if b["alarm"] == "gas_release"] for r in (receiver, second)
+    ]
     assert heard == [["raised", "escalated", "acknowledged"], ["escalated", "acknowledged"]]
     with StoreReader(serve.state) as reader:
         assert reader.runs()[0].stopped_us is not None
@@ -102,7 +108,9 @@ def test_health_fails_and_the_heartbeat_stops_while_the_loop_is_stuck(tmp_path, 
         assert service.sinks.workers[0]._pulse() is None
         assert metric(service.backend.metrics().decode(), "nuitwin_healthy") == 0
         beats = len(receiver.accepted)
-        wait_for(lambda: service.loop.turn() or (status() == 200 and len(receiver.accepted) > beats))
+        wait_for(
+            lambda: service.loop.turn() or (status() == 200 and len(receiver.accepted) > beats)
+        )
 
 
 def test_the_service_ends_when_one_of_its_threads_dies(tmp_path, receiver, monkeypatch):
@@ -137,8 +145,13 @@ def test_the_page_can_look_back_over_an_incident(tmp_path):
         before, after = backend.moment(A, at(300.5)), backend.moment(A, at(360))
         assert (before.time_us, before.readings["gas_1"][1] < 5) == (at(300), True)
         assert before.risk["gas_release"] < 0.01 < 0.9 < after.risk["gas_release"]
-        assert after.nodes["release"]["none"] == pytest.approx(1 - after.risk["gas_release"], abs=1e-6)
-        assert backend.risk_trends(A, ["gas_release"], at(0), at(400), 9)["gas_release"].high.max() > 0.9
+        assert after.nodes["release"]["none"] == pytest.approx(
+            1 - after.risk["gas_release"], abs=1e-6
+        )
+        assert (
+            backend.risk_trends(A, ["gas_release"], at(0), at(400), 9)["gas_release"].high.max()
+            > 0.9
+        )
         assert raised in backend.alerts(A, at(0), at(400), 10)
         onset_us = backend.hindsight(A, "gas_release", at(330), at(390)).onset_us
         assert onset_us == pytest.approx(at(350), abs=3 * SECOND_US)
