@@ -10,9 +10,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from nuitwin_models.errors import ImpossibleEvidenceError, ModelError
-from nuitwin_models.networks.files import load_network
+from nuitwin_models.networks.drawing import draw
+from nuitwin_models.networks.exchange.pgmpy_models import from_pgmpy, to_pgmpy
+from nuitwin_models.networks.files import load_network, save_network
 from nuitwin_models.networks.network import Network
 from nuitwin_models.networks.node import Node
+from nuitwin_models.networks.traps import Finding, lint
 
 if TYPE_CHECKING:
     from nuitwin_models.inference.filter import Filter
@@ -21,15 +24,21 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Filter",
+    "Finding",
     "ImpossibleEvidenceError",
     "ModelError",
     "Network",
     "Node",
+    "draw",
     "event_vector",
     "first_passage",
     "forecast_vectors",
+    "from_pgmpy",
+    "lint",
     "load_network",
+    "save_network",
     "smooth",
+    "to_pgmpy",
 ]
 
 _COMPILED = {

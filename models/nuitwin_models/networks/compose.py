@@ -152,7 +152,9 @@ def _add(entries: Entries, instance: Instance, own: Entries) -> list[tuple[NodeE
             raise ModelError(f"bind: in {instance.of}, {unknown('node', name, own)}")
         if own[name].parent_names:
             roots = [root for root, entry in own.items() if not entry.parent_names]
-            raise ModelError(f'"{name}" has parents, so it cannot be bound. Roots: {listed(roots)}.')
+            raise ModelError(
+                f'"{name}" has parents, so it cannot be bound. Roots: {listed(roots)}.'
+            )
     inputs = []
     for name, entry in own.items():
         for parent in entry.parent_names:

@@ -2,14 +2,16 @@
 
 import re
 import textwrap
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
 from itertools import pairwise
 
+from nuitwin_models.inference.evidence import Evidence
 from nuitwin_models.networks.layout import Layout, lay_out
 from nuitwin_models.networks.network import Network
 from nuitwin_models.networks.node import Node
+from nuitwin_models.networks.schema import parents_first
 
 __all__ = ["draw", "percent"]
 
@@ -41,15 +43,20 @@ class _Card:
 
 def draw(
     network: Network,
-    posteriors: Mapping[str, Mapping[str, float]],
-    given: Collection[str] = (),
-    title: str = "",
-    subtitle: str = "",
+    evidence: Evidence | None = None,
+    title: str | None = None,
 ) -> str:
-    """Return an SVG document with a card for each node. The ``given`` nodes are highlighted."""
+    """Return an SVG document with each node's posterior. Observed nodes are highlighted."""
+    given, posteriors = evidence or {}, network.query(evidence)
+    title = (network.title or "") if title is None else title
+    stated = (
+        f"{n}={s}" if isinstance(s, str) else f"a likelihood on {n}" for n, s in given.items()
+    )
+    subtitle = f"Given {', '.join(stated)}." if given else "No evidence."
+    order = parents_first({name: node.parents for name, node in network.nodes.items()})
     cards = {
-        name: _Card(node, textwrap.wrap(node.label or name, _TITLE_CHARACTERS, max_lines=4))
-        for name, node in network.nodes.items()
+        node.id: _Card(node, textwrap.wrap(node.label or node.id, _TITLE_CHARACTERS, max_lines=4))
+        for node in map(network.node, order)
     }
     layout = lay_out(
         {name: [p for p in card.node.parents if p in cards] for name, card in cards.items()},
@@ -58,7 +65,7 @@ def draw(
     width = max(_left(max(layout.column.values())) + _CARD + _MARGIN, 560)
     remarks = [("small", subtitle), ("caveat", network.caveat or "")]
     if network.is_dynamic:
-        remarks.append(("small", "A dashed arrow comes from the slice before."))
+        remarks.append(("small", "The first slice. A dashed arrow comes from the slice before."))
     heading = [("title", line) for line in textwrap.wrap(title, width // 11)]
     heading += [(kind, line) for kind, text in remarks for line in textwrap.wrap(text, width // 8)]
     top = _MARGIN + 20 * len(heading) + (24 if network.is_dynamic else 0)

@@ -1,14 +1,19 @@
-"""Loading a network from a file."""
+"""Loading a network from a file, and saving one."""
 
+import json
 from os import PathLike, fspath
 from pathlib import Path
+
+import yaml
 
 from nuitwin_models.errors import ModelError
 from nuitwin_models.inference.planning import plan_slice
 from nuitwin_models.networks.compose import Flattener
+from nuitwin_models.networks.entries import FORMAT
+from nuitwin_models.networks.exchange.reading import READERS
 from nuitwin_models.networks.network import Network, check_slice
 from nuitwin_models.networks.schema import build_nodes
-from nuitwin_models.networks.sources import locate
+from nuitwin_models.networks.sources import locate, suffix_of
 
 
 def load_network(path: str | PathLike[str], slice_s: float = 1.0) -> Network:
@@ -28,3 +33,29 @@ def load_network(path: str | PathLike[str], slice_s: float = 1.0) -> Network:
         parting = "," if str(error).startswith("line ") else ":"
         raise ModelError(f"{path}{parting} {error}") from None
     return network
+
+
+def save_network(network: Network, path: str | PathLike[str]) -> list[str]:
+    """Write a network in the format that the file's ending gives, over any file of that name.
+
+    Return sentences that name what the format left out or changed. YAML and JSON keep everything.
+    """
+    try:
+        suffix = suffix_of(Path(path))
+    except ModelError as error:
+        raise ModelError(f"{path}: {error}") from None
+    notes: list[str] = []
+    document = {"format": FORMAT, **network.to_dict()}
+    if suffix in READERS:
+        from nuitwin_models.networks.exchange.writing import write_text
+
+        text, notes = write_text(network, READERS[suffix])
+    elif suffix == ".json":
+        text = json.dumps(document, indent=1, ensure_ascii=False, default=str) + "\n"
+    else:
+        plain = json.loads(json.dumps(document, default=str))  # No tuples, and so no aliases.
+        text = yaml.safe_dump(
+            plain, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
+        )
+    Path(path).write_bytes(text.encode(errors="replace"))
+    return notes

@@ -21,9 +21,7 @@ def build_nodes(entries: Mapping[str, NodeEntry], slice_s: float) -> dict[str, N
     if not entries:
         raise ModelError('a model needs "nodes": a list, each with an id, states and a table.')
     if bare := [name for name, entry in entries.items() if not entry.has_table]:
-        raise ModelError(
-            f"no table is given for {listed(bare)}. Give each a cpt, a gate or rates."
-        )
+        raise ModelError(f"no table is given for {listed(bare)}. Give each a cpt, a gate or rates.")
     nodes, cells = {}, 0
     for name, entry in entries.items():
         try:
@@ -79,7 +77,9 @@ def _build(entry: NodeEntry, entries: Mapping[str, NodeEntry], slice_s: float) -
         states=entry.states,
         parents=tuple(parents),
         table=table,
-        initial=None if entry.initial is None else distribution(entry.initial, shape[-1], "initial"),
+        initial=None
+        if entry.initial is None
+        else distribution(entry.initial, shape[-1], "initial"),
         label=entry.label,
         basis=entry.basis,
         rates=rates,

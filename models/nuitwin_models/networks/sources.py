@@ -42,6 +42,12 @@ def locate(name: str, folder: Path | None, others: Iterable[str] = ()) -> Path:
     raise ModelError(f"{name}: there is no such file or bundled model. {cure}")
 
 
+def suffix_of(path: Path) -> str:
+    if (suffix := path.suffix.lower()) not in SUFFIXES:
+        raise ModelError(f"the ending gives a model's format. Use {', '.join(SUFFIXES)}.")
+    return suffix
+
+
 class Reader:
     """Reads the files of one model, which share the limit on size."""
 
@@ -51,9 +57,7 @@ class Reader:
         self._room = MAX_FILE_BYTES
 
     def read(self, path: Path) -> Any:
-        suffix = path.suffix.lower()
-        if suffix not in SUFFIXES:
-            raise ModelError(f"the ending gives a model's format. Use {', '.join(SUFFIXES)}.")
+        suffix = suffix_of(path)
         try:
             with path.open("rb") as stream:
                 data = stream.read(self._room + 1)

@@ -2,4 +2,9 @@
 
 from nuitwin.cli.lazy import Commands
 
-COMMANDS: Commands = {}
+_HERE = "nuitwin.cli.study.model_files"
+
+COMMANDS: Commands = {
+    "convert": (f"{_HERE}:convert", "Save a network as YAML, JSON, BIF, XMLBIF, NET or XDSL."),
+    "draw": (f"{_HERE}:draw", "Draw a network with its posteriors, as SVG."),
+}

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nuitwin.cli.study.examples import locate
-from nuitwin.cli.study.output import literal, print_note
+from nuitwin.cli.study.output import literal, print_note, warn
 from nuitwin.errors import InputError
 from nuitwin_models import Network, load_network
 from nuitwin_models.errors import ModelError
@@ -24,11 +23,21 @@ GivenOption = Annotated[
     list[str] | None, typer.Option("--given", metavar="NODE=STATE", help="Evidence. Repeatable.")
 ]
 
+FIRST_SLICE = "The network is dynamic: this is its first slice."
+
+
+def read_network(path: Path, slice_s: float = 1.0) -> Network:
+    """Load a network, and say what reading another program's file left out."""
+    network = load_network(path, slice_s)
+    for note in network.import_notes:
+        warn(note)
+    return network
+
 
 def open_network(path: Path) -> tuple[Network, str]:
     """Return a static network, and what must be said beside any result of it."""
-    network = load_network(locate(path))
-    dynamic = "The network is dynamic: this is its first slice, in which x_before is x[-1]."
+    network = read_network(path)
+    dynamic = f"{FIRST_SLICE} In it, x_before is x[-1]."
     caveats = [network.caveat, dynamic if network.is_dynamic else ""]
     return one_slice(network), " ".join(filter(None, caveats))
 
