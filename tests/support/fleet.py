@@ -13,19 +13,9 @@ import numpy as np
 from nuitwin.config import parse_config
 from nuitwin.readings import Readings
 from nuitwin.twin import Twin
-from tests.support.environment import NUITWIN, free_port, missing, wait_for
+from tests.support.environment import NUITWIN, ROOT, free_port, missing, wait_for
 from tests.support.servers import docker_answers
 from tests.support.twins import at
-
-# It has four partitions a topic, keeps the last 5 MB of each, and compacts nothing.
-_MOCK_CLUSTER = """
-import sys
-from confluent_kafka import Producer
-cluster = Producer({"test.mock.num.brokers": 1, "log_level": 0})
-(broker,) = cluster.list_topics().brokers.values()
-print(f"{broker.host}:{broker.port}", flush=True)
-sys.stdin.read()
-"""
 
 
 def require_the_extra():
@@ -34,20 +24,24 @@ def require_the_extra():
 
 
 class Kafka:
-    """Real Kafka where Docker answers, and elsewhere librdkafka's mock cluster."""
+    """Real Kafka where Docker answers, and elsewhere, or if asked, librdkafka's mock cluster."""
+
+    def __init__(self, *, mock=False, **security):
+        self._security = json.dumps(security, default=str)
+        self.is_real = not (mock or security) and docker_answers()
 
     def __enter__(self):
         require_the_extra()
-        self.is_real = docker_answers()
         if self.is_real:
             from testcontainers.kafka import KafkaContainer
 
             self._container = KafkaContainer("confluentinc/cp-kafka:7.6.0").with_kraft().start()
             self.address = self._container.get_bootstrap_server()
         else:
+            command = [sys.executable, "-m", "tests.support.mock_kafka", self._security]
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-            self.process = subprocess.Popen([sys.executable, "-c", _MOCK_CLUSTER], **pipes)
-            self.address = self.process.stdout.readline().decode().strip()
+            self.process = subprocess.Popen(command, cwd=ROOT, text=True, **pipes)
+            self.address = f"127.0.0.1:{int(self.process.stdout.readline())}"
         return self
 
     def __exit__(self, *_):
@@ -56,6 +50,11 @@ class Kafka:
         else:
             self.process.kill()
             self.process.communicate()
+
+    def fail_next(self, api_key, code):
+        """Make the mock answer the next request of a kind with an error."""
+        print(api_key, code, file=self.process.stdin, flush=True)
+        assert self.process.stdout.readline() == "done\n"
 
     def freeze(self):
         if self.is_real:

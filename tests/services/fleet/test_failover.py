@@ -52,7 +52,9 @@ def fleet(tmp_path):
 
 def send(fleet, from_s, to_s):
     for start_s in range(from_s, to_s, 60):
-        blocks = {k: between(r, start_s or -1, min(start_s + 60, to_s)) for k, r in fleet.plant.items()}
+        blocks = {
+            k: between(r, start_s or -1, min(start_s + 60, to_s)) for k, r in fleet.plant.items()
+        }
         publish(fleet.broker.port, [m for a in fleet.assets for m in as_messages(a, blocks[a.key])])
 
 

@@ -1,17 +1,28 @@
 """Faust's settings for a worker."""
 
+import logging
 import socket
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import faust
+from aiokafka import errors
 
 from nuitwin.config.fleet import FleetConfig
-from nuitwin.runtime.fleet.kafka import Topics
+from nuitwin.runtime.fleet.kafka import FleetError, Topics
 from nuitwin.runtime.fleet.table import ScratchTable
 from nuitwin.sources.tls import client_context
 
 _RAW = {"key_type": bytes, "value_type": bytes}
+_CURES = {
+    errors.GroupAuthorizationFailedError: "Let this user read the group that fleet.name names.",
+    errors.TopicAuthorizationFailedError: "Let this user read and write the fleet's topics.",
+    errors.InvalidSessionTimeoutError: "Set fleet.session_timeout_s within the cluster's limits.",
+    errors.InconsistentGroupProtocolError: "Another program uses this group. Change fleet.name.",
+}
+
+log = logging.getLogger(__name__)
 
 
 def credentials(fleet: FleetConfig) -> Any:
@@ -62,3 +73,27 @@ def new_app(fleet: FleetConfig, folder: Path) -> tuple[Any, Any, ScratchTable]:
     changelog = app.topic(topics.table, acks=False, allow_empty=True, **_RAW)
     table = app.Table("twins", changelog_topic=changelog, recovery_buffer_size=20, **_RAW)
     return app, inputs, table
+
+
+def collect_group_error(app: Any, fail: Callable[[Exception], None]) -> None:
+    """Let the consumer join its group again after an error, or report one that will not pass.
+
+    aiokafka waits until such an error has been collected. Faust reads records by a private way
+    that never collects it, so the process would live on, and consume nothing.
+    """
+    thread = app.consumer._thread
+
+    def collect() -> None:
+        try:
+            if coordinator := thread._consumer and thread._consumer._coordinator:
+                coordinator.check_errors()
+        except errors.KafkaError as error:
+            if cure := _CURES.get(type(error)):
+                fail(FleetError(f"Kafka refused the worker: {type(error).__name__}. {cure}"))
+            else:
+                log.warning("Joining the group of workers again, after %s.", error)
+        except Exception as error:
+            fail(error)
+
+    if thread._consumer is not None and not thread.thread_loop.is_closed():
+        thread.thread_loop.call_soon_threadsafe(collect)

@@ -23,7 +23,7 @@ from faust.types import TP
 
 from nuitwin.config import AssetConfig, Config
 from nuitwin.runtime.fleet import records
-from nuitwin.runtime.fleet.app import new_app
+from nuitwin.runtime.fleet.app import collect_group_error, new_app
 from nuitwin.runtime.fleet.kafka import FleetError, Publisher, partition_of, prepare_topics
 from nuitwin.runtime.fleet.partition import Input, Partition, saved_offset
 from nuitwin.runtime.fleet.records import Entry, Kind
@@ -105,9 +105,14 @@ class Worker:
         try:
             await work
         except Exception as error:
-            self._failure, self._owned = self._failure or error, set()
+            self._fail(error)
+            self._owned = set()
+
+    def _fail(self, error: Exception) -> None:
+        self._failure = self._failure or error
 
     def _check(self) -> None:
+        collect_group_error(self._app, self._fail)
         if self._failure:
             raise self._failure
         if self._app.crashed or self._app.should_stop:
