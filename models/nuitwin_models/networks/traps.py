@@ -137,7 +137,7 @@ def _falls(
     """Yield the risks that are lower in one of a cause's bad states than in its healthy one."""
     node = _node(network, cause)
     effects = [name for name in effects if name != node.id and not network.nodes[name].safeguard]
-    chances = prior[cause] if cause in prior else node.initial
+    chances = prior.get(cause, node.initial)
     assert chances is not None
     if not effects or not chances[_calm(node)]:
         return

@@ -1,6 +1,8 @@
 import json
 import re
 
+import pytest
+
 from nuitwin_models.studies import reproduce
 from nuitwin_models.studies.reproduce.check import reproduces
 from tests.support.environment import ROOT, in_process
@@ -13,6 +15,14 @@ def test_no_figure_differs_and_the_manual_has_the_counts():
     for name, result in results.items():
         row = re.search(rf"(?m)^\| `{name}` \|.*\| (\d+) \| (\d+) \| (\d+) \| (\d+) \|$", manual)
         assert list(map(int, row.groups())) == list(result["counts"].values())
+
+
+def test_a_fit_matches_the_publication_but_never_counts_as_reproduced():
+    fits = [check for check in reproduce.reproduce("okoro") if "fitted weights" in check.figure]
+    assert len(fits) == 5
+    for check in fits:
+        assert check.status == reproduce.Status.NOT_REPRODUCIBLE
+        assert check.ours == pytest.approx(check.published, abs=0.001)
 
 
 def test_an_erratum_is_shown_with_both_values_and_its_reason():
