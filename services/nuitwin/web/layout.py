@@ -63,7 +63,8 @@ class Layout(Schema):
 
 def describe_layout(asset: AssetConfig, network: Network, tolerability: Tolerability) -> Layout:
     top = asset.outputs.get(asset.top_event or "")
-    before_top = {n for level in _generations(network, top.when if top else ()) for n in level}
+    levels = _generations(asset, network, top.when if top else ())
+    before_top = {name for level in levels for name in level}
     return Layout(
         site=asset.site,
         asset=asset.id,
@@ -151,7 +152,7 @@ def _describe_sensor(name: str, sensor: SensorConfig) -> SensorLayout:
 def _witnesses(asset: AssetConfig, network: Network, output: str) -> list[str]:
     when = asset.outputs[output].when if output in asset.outputs else {}
     found: dict[str, None] = {}
-    for level in _generations(network, when):
+    for level in _generations(asset, network, when):
         watched = {name for name, group in asset.groups.items() if group.watched_by in level}
         for name, sensor in asset.sensors.items():
             if level & sensor.observes.keys() or sensor.group in watched:
@@ -161,10 +162,14 @@ def _witnesses(asset: AssetConfig, network: Network, output: str) -> list[str]:
     return list(found)
 
 
-def _generations(network: Network, nodes: Iterable[str]) -> list[set[str]]:
-    """Return the nodes, then their parents in the same slice, then theirs, and so on."""
+def _generations(asset: AssetConfig, network: Network, nodes: Iterable[str]) -> list[set[str]]:
+    """Return the nodes, then their parents in the same slice, then theirs, and so on.
+
+    A commanded node, such as a trip valve, is a response: what moves it causes nothing.
+    """
     levels, level = [], set(nodes)
     while level:
         levels.append(level)
-        level = {p for name in level for p in network.nodes[name].parents if p in network.nodes}
+        parents = (network.nodes[name].parents for name in level if name not in asset.commanded)
+        level = {parent for own in parents for parent in own if parent in network.nodes}
     return levels
