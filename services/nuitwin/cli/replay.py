@@ -17,7 +17,7 @@ from nuitwin.config.logs import LogConfig
 from nuitwin.config.service import WebhookConfig, origin_of
 from nuitwin.errors import InputError
 from nuitwin.runtime.replay import Outcome, replay_log
-from nuitwin.sinks.files import RiskWriter, whole_file, write_alerts
+from nuitwin.sinks.files import RiskWriter, data_file, write_alerts
 from nuitwin.sources.logs import open_logs
 from nuitwin.sources.logs.actions import read_actions
 from nuitwin.sources.logs.summary import counted
@@ -72,6 +72,8 @@ def replay(
             f"--report {report} cannot be written. Name a file in a folder that exists."
         )
     period_us = _instant("--from", start, options), _instant("--to", end, options)
+    if (period_us[0] or 0) > (period_us[1] or 2**62):
+        raise InputError("--from is after --to. Swap them.")
     placed = read_actions(actions, loaded, options) if actions else []
     receivers = [_receiver(url, loaded) for url in webhook or ()]
     unsent: list[Alert] = []
@@ -85,7 +87,7 @@ def replay(
     console = Console(stderr=True)
     with ExitStack() as stack:
         files = {"--out": out, "--alerts": alerts}
-        streams = {flag: stack.enter_context(whole_file(p)) for flag, p in files.items() if p}
+        streams = {flag: stack.enter_context(data_file(p)) for flag, p in files.items() if p}
         bar = stack.enter_context(
             Progress(
                 console=console,
@@ -126,6 +128,10 @@ def replay(
             print(*_describe(f"{site}/{asset}", outcome), sep="\n", file=results)
     if written:
         print(f"Wrote {', '.join(written)}.", file=results, flush=True)
+    last_us = max(outcome.last_us for outcome in outcomes.values())
+    if late := [each.place for each in placed if each.action.time_us > last_us]:
+        note = f"{counted(len(late), 'action')} after the last slice, so not applied"
+        log.summary.notes[f"{note} (first: {late[0]})."] = None
     print(*log.summary.lines(), sep="\n", file=sys.stderr)
     for receiver in receivers:
         from nuitwin.sinks.delivery import deliver  # Its HTTP client is slow to import.

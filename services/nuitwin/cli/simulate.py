@@ -1,6 +1,5 @@
 """``nuitwin simulate``."""
 
-import gzip
 import math
 import sys
 import time
@@ -19,7 +18,7 @@ from nuitwin.cli.study.output import print_table
 from nuitwin.config import load_config
 from nuitwin.config.mqtt import MqttConfig, parse_url
 from nuitwin.errors import InputError
-from nuitwin.sinks.files import whole_file
+from nuitwin.sinks.files import data_file
 from nuitwin.sources.mqtt_publisher import MqttPublisher
 from nuitwin.times import SECOND_US, format_time, parse_duration_s, parse_time
 from nuitwin_sim import SCENARIOS, Chunk, Scenario, Simulation, play, random_leak, rough_running
@@ -179,13 +178,8 @@ def _record(chunks: Iterable[Chunk], site: str, log: Write | None, truth: Write 
 @contextmanager
 def _output(path: Path) -> Iterator[Write]:
     path.parent.mkdir(parents=True, exist_ok=True)
-    with whole_file(path) as file:
-        if path.suffix != ".gz":
-            yield lambda text: file.write(text.encode())
-            return
-        # With no name or time in its header, the same seed still gives the same bytes.
-        with gzip.GzipFile("", "wb", 3, file, mtime=0) as packed:
-            yield lambda text: packed.write(text.encode())
+    with data_file(path) as file:
+        yield lambda text: file.write(text.encode())
 
 
 def _print_radios(runs: list[Simulation]) -> None:

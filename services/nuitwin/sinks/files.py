@@ -1,5 +1,6 @@
 """The files that commands write: logs, risk files, alerts and operators' actions."""
 
+import gzip
 import json
 import os
 import re
@@ -9,19 +10,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nuitwin.errors import InputError
 from nuitwin.readings import Quality, Readings
-from nuitwin.times import format_time
+from nuitwin.times import SECOND_US, format_time
 
 if TYPE_CHECKING:
     from nuitwin.twin import Action, Alert, Update
 
-__all__ = ["LogWriter", "RiskWriter", "whole_file", "write_actions", "write_alerts"]
+__all__ = ["LogWriter", "RiskWriter", "data_file", "whole_file", "write_actions", "write_alerts"]
 
 _QUALITIES = ["" if quality is Quality.GOOD else quality.name.lower() for quality in Quality]
 
@@ -56,6 +57,18 @@ def whole_file(path: str | Path) -> Iterator[IO[bytes]]:
             draft.unlink(missing_ok=True)
 
 
+@contextmanager
+def data_file(path: str | Path) -> Iterator[IO[bytes]]:
+    """Like ``whole_file``, and compressed where the name ends in .gz."""
+    with whole_file(path) as stream:
+        if Path(path).suffix.lower() != ".gz":
+            yield stream
+            return
+        # With no name or time in its header, the same data give the same bytes.
+        with gzip.GzipFile("", "wb", 3, stream, mtime=0) as packed:
+            yield cast("IO[bytes]", packed)
+
+
 class LogWriter:
     """Writes readings as our own log, with every digit, so that a replay gives the same results."""
 
@@ -67,7 +80,7 @@ class LogWriter:
     def write(self, site: str, asset: str, readings: Readings) -> None:
         places = [f"{_cell(site)},{_cell(asset)},{_cell(name)}" for name in readings.names]
         columns = (readings.sensor.tolist(), readings.value.tolist(), readings.quality.tolist())
-        rows = zip(_times(readings.time_us), *columns, strict=True)
+        rows = zip(_times(readings.time_us).to_pylist(), *columns, strict=True)
         text = "".join(f"{t},{places[s]},{v!r},{_QUALITIES[q]}\n" for t, s, v, q in rows)
         self._stream.write(text.encode())
         self.rows += len(readings)
@@ -86,20 +99,30 @@ class RiskWriter:
         import pyarrow as pa
         import pyarrow.compute as pc
 
-        counts = [len(update.time_us) for update in updates]
-        if not sum(counts):
+        updates = [update for update in updates if len(update.time_us)]
+        if not updates:
             return
         time_us = np.concatenate([update.time_us for update in updates])
-        risk = np.full((len(self._outputs), len(time_us)), np.nan)
-        for update, end in zip(updates, np.cumsum(counts), strict=True):
+        risk = np.full((len(time_us), len(self._outputs)), np.nan)
+        owner = np.repeat(np.arange(len(updates)), [len(update.time_us) for update in updates])
+        ends = np.cumsum(np.bincount(owner))
+        for update, end in zip(updates, ends, strict=True):
             columns = [self._outputs.index(name) for name in update.outputs]
-            risk[columns, end - len(update.time_us) : end] = update.risk.T
+            risk[end - len(update.time_us) : end, columns] = update.risk
+        # In a long gap most rows repeat the one before, and digits are dear to write.
+        bits, fresh = risk.view(np.int64), np.diff(owner, prepend=-1) != 0
+        fresh[1:] |= (bits[1:] != bits[:-1]).any(axis=1)
         places = pa.array([f"{_cell(update.site)},{_cell(update.asset)}" for update in updates])
-        cells = [pa.array(_times(time_us)), places.take(np.repeat(np.arange(len(counts)), counts))]
-        cells += [pa.array(column, mask=np.isnan(column)).cast(pa.string()) for column in risk]
-        lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
-        ordered = lines.take(np.argsort(time_us, kind="stable")).to_pylist()
-        self._stream.write(("\n".join(ordered) + "\n").encode())
+        cells = [pa.array(c, mask=np.isnan(c)).cast(pa.string()) for c in risk[fresh].T]
+        rests = pc.binary_join_element_wise(
+            places.take(owner[fresh]), *cells, ",", null_handling="replace"
+        )
+        rests = pc.binary_join_element_wise(",", rests, "\n", "")
+        order = np.argsort(time_us, kind="stable")
+        lines = pc.binary_join_element_wise(
+            _times(time_us[order]), rests.take((np.cumsum(fresh) - 1)[order]), ""
+        )
+        self._stream.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
         self.rows += len(time_us)
 
 
@@ -129,9 +152,16 @@ def _cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
 
 
-def _times(time_us: NDArray[np.int64]) -> list[str]:
-    """Return what ``format_time`` would for each instant, many times faster."""
+def _times(time_us: NDArray[np.int64]) -> Any:
+    """Return what ``format_time`` would for each instant, as an Arrow array."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
     distinct, which = np.unique(time_us, return_inverse=True)
-    full = np.datetime_as_string(distinct.astype("datetime64[us]")).tolist()
-    texts = [text.removesuffix("000").removesuffix(".000") + "Z" for text in full]
-    return [texts[i] for i in which.tolist()]
+    texts = pa.array(distinct, pa.timestamp("us"))
+    if (distinct % SECOND_US).any():
+        texts = pc.replace_substring_regex(texts.cast(pa.string()), r"(\.000)?000$", "")
+    else:
+        texts = texts.cast(pa.timestamp("s")).cast(pa.string())
+    texts = pc.binary_replace_slice(texts, 10, 11, "T")
+    return pc.binary_join_element_wise(texts, "Z", "").take(which)

@@ -91,7 +91,8 @@ class Catalogue:
             if found := self._having(owners, label.name[cut.end() :]):
                 break
         if not found:
-            self.unmatched[label.name] = None
+            elsewhere = label.asset and self._having(self.assets or (), label.name)
+            self.unmatched[f"{label.asset}/{label.name}" if elsewhere else label.name] = None
             return Entry(-1, refusal="a sensor that is not in the config")
         if len(found) > 1:
             choices = listed(f"{asset.site}/{asset.id}" for asset, _ in found)

@@ -14,7 +14,8 @@ from nuitwin.sources.tables.cells import Kind, distinct, fold, is_unit, kind_of,
 # The names of each role, folded, the likeliest first.
 _ROLES = {
     "time": "time timestamp datetime ts t epoch unixtime unixtimestamp eventtime date utc timeutc "
-    "timestamputc times timems timestampms timemin elapsed elapseds elapsedtime seconds zeit zeitstempel tid tijd",
+    "timestamputc times timems timestampms timemin elapsed elapseds elapsedtime seconds "
+    "zeit zeitstempel tid tijd",
     "site": "site siteid platform installation",
     "asset": "asset assetid assetname equipment machine",
     "sensor": "sensor sensorid sensorname tag tagname tagid variable parameter signal channel "
