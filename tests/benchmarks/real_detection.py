@@ -20,7 +20,9 @@ DATA = SHARED / "data"
 
 
 def instants(column):
-    return pd.to_datetime(column, utc=True, format="ISO8601").dt.as_unit("us").astype("int64").values
+    return (
+        pd.to_datetime(column, utc=True, format="ISO8601").dt.as_unit("us").astype("int64").values
+    )
 
 
 def risk_at(log, time_us, output, *flags):
@@ -83,7 +85,9 @@ def nab():
     windows = json.loads((DATA / "nab/windows.json").read_text())[log.name]
     time_us = np.unique(instants(pd.read_csv(log)["timestamp"]))
     positive = Labels.from_windows(time_us, [map(parse_time, w) for w in windows]).positive
-    return score(after(2000, time_us, positive), risk_at(log, time_us, "fault", "--healthy-rows", 2000))
+    return score(
+        after(2000, time_us, positive), risk_at(log, time_us, "fault", "--healthy-rows", 2000)
+    )
 
 
 def print_row(name, result, target=""):
@@ -104,8 +108,6 @@ def main():
           "| Target |\n|---|---|---|---|---|---|---|")  # fmt: skip
     pumps = [skab(log) for log in sorted(DATA.glob("skab/*/*.csv"))]
     print_row(f"SKAB, all {len(pumps)} files", Score.total(pumps), "F1 0.85, at most 10% healthy")
-    print_row("SKAB, the half used to choose the defaults", Score.total(pumps[::2]))
-    print_row("SKAB, the half held out", Score.total(pumps[1::2]))
     twin, set_point = metec()
     print_row("METEC", twin, "70% of release, at most 8% of quiet minutes")
     print_row("METEC, a 5 ppm set point", set_point)

@@ -102,6 +102,7 @@ nodes:
   # in the slow shut-off of small leaks here, and in each detector's `seen` share in the config.
   - id: fuel_isolated
     label: Fuel isolated
+    safeguard: true
     states: [no, yes]
     parents: ["fuel_isolated[-1]", "release[-1]", "accumulation[-1]", detection_impaired]
     initial: [0.9, 0.1]

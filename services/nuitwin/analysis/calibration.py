@@ -10,7 +10,7 @@ import tomlkit
 
 from nuitwin.analysis.fitting import Fit, Floats, Modes, fit, rounded, usual_interval_s
 from nuitwin.analysis.healthy import Sample
-from nuitwin.analysis.starter import typical_deviation
+from nuitwin.analysis.starter import fault_correlation_s, typical_deviation
 from nuitwin.analysis.starter_text import toml_value
 from nuitwin.config import AssetConfig, Config
 from nuitwin.config.plant import Baseline, Mode, SensorConfig
@@ -19,7 +19,6 @@ from nuitwin.config.plant import Baseline, Mode, SensorConfig
 _WIDENING = 2.0
 _FULL_RECORD_S = 86_400  # Less than a day of readings may widen a wander, but not narrow it.
 _MIN_READINGS = 30
-
 
 
 @dataclass
@@ -83,7 +82,9 @@ def _refit_sensor(
         if (fitted := fit(values, interval_s)) is None:
             continue
         baselines[mode] = fitted.baseline(_wander(sensor, old, fitted, len(values) * interval_s))
-        if not sensor.background_s:  # There it is the plume's time, which healthy data cannot show.
+        if _is_general(sensor):
+            changes.setdefault("correlation_s", fault_correlation_s(fitted, interval_s))
+        elif not sensor.background_s:  # There it is a plume's, which healthy data cannot show.
             changes.setdefault("correlation_s", fitted.correlation_s)
     if not baselines:
         return None

@@ -16,7 +16,8 @@ Instants = NDArray[np.int64]
 MIN_READINGS = 8
 
 _WINDOW = 25  # Readings. What survives an average of this many is wander, and the rest is noise.
-_WANDER_DOUBT, _MAX_WIDENING = 300, 30
+_WANDER_DOUBT = 300
+_HORIZON_S, _WIDENING_LIMITS = 30 * 86_400, (2, 15)
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Fit:
     wander: float  # As seen in the record, which understates it.
     correlation_s: float
     swings: float  # About how many independent values of the wander the record holds.
+    length_s: float
 
     def baseline(self, wander: float) -> Baseline:
         digits = 4 + max(0, math.ceil(math.log10(max(abs(self.mean) / self.noise, 1))))
@@ -38,11 +40,13 @@ class Fit:
         """Return the wander to allow a sensor about which nothing else is known.
 
         A channel that is mostly wander, and has swung only a few times, may go anywhere next. One
-        that is mostly noise, or has a long record, has shown its range.
+        that is mostly noise, or has a long record, has shown its range. None is allowed more than
+        a random walk would reach in a month, which grows as the root of the time.
         """
         share = self.wander**2 / (self.wander**2 + self.noise**2)
         widening = math.hypot(1, _WANDER_DOUBT * share**2 / self.swings)
-        return self.wander * min(widening, _MAX_WIDENING)
+        most = float(np.clip(math.sqrt(_HORIZON_S / self.length_s), *_WIDENING_LIMITS))
+        return self.wander * min(widening, most)
 
 
 def rounded(number: float, digits: int = 3) -> float:
@@ -85,6 +89,7 @@ def fit(values: Floats, interval_s: float) -> Fit | None:
         wander=math.sqrt(max(wander_variance, 0)),
         correlation_s=rounded(correlation * interval_s, 2),
         swings=max(swings, 1),
+        length_s=len(values) * interval_s,
     )
 
 

@@ -22,7 +22,9 @@ class Healthy:
     def describe(self) -> str:
         if self.rows is not None:
             return f"the first {self.rows:,} rows"
-        ends = [[format_time(t) if t is not None else "" for t in period] for period in self.periods]
+        ends = [
+            [format_time(t) if t is not None else "" for t in period] for period in self.periods
+        ]
         return ", ".join("..".join(pair) for pair in ends) or "the whole log"
 
 
@@ -49,7 +51,13 @@ def healthy_samples(all_series: Sequence[Series], healthy: Healthy) -> list[Samp
         time_us, first = np.unique(series.time_us[chosen], return_index=True)
         samples.append(Sample(series, time_us, series.value[chosen][first]))
     if not any(len(sample.time_us) for sample in samples):
-        times = [t for s in all_series if len(s.time_us) for t in (s.time_us.min(), s.time_us.max())]
-        span = f" It runs from {format_time(min(times))} to {format_time(max(times))}." if times else ""
+        times = [
+            t for s in all_series if len(s.time_us) for t in (s.time_us.min(), s.time_us.max())
+        ]
+        span = (
+            f" It runs from {format_time(min(times))} to {format_time(max(times))}."
+            if times
+            else ""
+        )
         raise InputError(f"The log has no good readings in {healthy.describe()}.{span}")
     return samples

@@ -30,8 +30,9 @@ from nuitwin.twin.panel import deviation
 # One set of defaults for every log. docs/detection.md says how they were chosen.
 SEEN_IN_ALL = 0.75  # Shared out among the sensors: the chance that a given one shows a fault.
 FAULT_SHIFT, FAULT_SMOOTHING, FAULT_MAX_ODDS = 3.0, 3, 100.0  # Deviations, intervals, odds.
-FAULT_BEGINS, FAULT_ENDS = 1e-3, 0.05  # A slice.
-GAS_SHIFT, GAS_WIDENING, GAS_MAX_ODDS = 6.0, 2.0, 500.0
+FAULT_BEGINS, FAULT_ENDS = 3e-3, 0.05  # A slice.
+FAULT_MAX_CORRELATION = 2  # Intervals. A longer memory is wander, which is allowed for already.
+GAS_SHIFT, GAS_WIDENING = 6.0, 2.0  # Deviations.
 GAS_BEGINS, GAS_ENDS = 1e-3, 1e-2  # A minute, or a slice if that is longer.
 PLUME_S, BACKGROUND_S = 15.0, 90.0  # How long a plume holds its course, and the background's lag.
 
@@ -95,7 +96,9 @@ def learn(samples: Sequence[Sample], gas: Collection[str], mode_from: str | None
             sensor = starter.sensors[name]
             seen = rounded(min(0.5, SEEN_IN_ALL / len(names)), 2)
             signature = sensor.observes[node]["yes"].model_copy(update={"seen": seen})
-            starter.sensors[name] = sensor.model_copy(update={"observes": {node: {"yes": signature}}})
+            starter.sensors[name] = sensor.model_copy(
+                update={"observes": {node: {"yes": signature}}}
+            )
     return starter
 
 
@@ -103,6 +106,10 @@ def typical_deviation(sensor: SensorConfig) -> float:
     """Return a sensor's deviation when running, or in the first mode that has a baseline."""
     baselines = [sensor.baseline_in(mode) for mode in ("running", *get_args(Mode))]
     return deviation(sensor, next(filter(None, baselines)))
+
+
+def fault_correlation_s(fitted: Fit, interval_s: float) -> float:
+    return min(fitted.correlation_s, rounded(FAULT_MAX_CORRELATION * interval_s))
 
 
 def _learn_sensor(
@@ -124,7 +131,10 @@ def _learn_sensor(
 
     baseline: Baseline | dict[Mode, Baseline] = whole.baseline(whole.widened_wander)
     if modes is not None:
-        fits = {m: fit(sample.value[modes.during(m, sample.time_us)], interval_s) for m in get_args(Mode)}
+        fits = {
+            m: fit(sample.value[modes.during(m, sample.time_us)], interval_s)
+            for m in get_args(Mode)
+        }
         baseline = {mode: f.baseline(f.widened_wander) for mode, f in fits.items() if f}
         whole = fits["running"] or whole
         if not baseline:
@@ -133,7 +143,7 @@ def _learn_sensor(
     sensor = plain.model_copy(
         update={
             "baseline": baseline,
-            "correlation_s": whole.correlation_s,
+            "correlation_s": fault_correlation_s(whole, interval_s),
             "smoothing_s": rounded(FAULT_SMOOTHING * interval_s),
             "frozen_s": rounded(max(600, 100 * interval_s, 10 * steady_s), 2),
             "max_odds": FAULT_MAX_ODDS,
@@ -142,7 +152,9 @@ def _learn_sensor(
     signature = Signature(shift=rounded(FAULT_SHIFT * typical_deviation(sensor)), either_way=True)
     note = ""
     if whole.widened_wander > 10 * whole.wander > 0:
-        note = "wanders slowly, so only a large change counts; a longer healthy part would sharpen it"
+        note = (
+            "wanders slowly, so only a large change counts; a longer healthy part would sharpen it"
+        )
     return sensor.model_copy(update={"observes": {"fault": {"yes": signature}}}), note
 
 
@@ -150,7 +162,7 @@ def _gas_sensor(plain: SensorConfig, sample: Sample, whole: Fit | None) -> tuple
     note = ""
     if whole is None:
         level = float(sample.value.mean())
-        whole = Fit(level, max(0.05 * abs(level), 0.1), 0, plain.interval_s, 1)
+        whole = Fit(level, max(0.05 * abs(level), 0.1), 0, plain.interval_s, 1, plain.interval_s)
         note = "shows no noise in the healthy part, so its noise is assumed: check it"
     spread = GAS_WIDENING * math.hypot(whole.noise, whole.wander)
     sensor = plain.model_copy(
@@ -158,7 +170,6 @@ def _gas_sensor(plain: SensorConfig, sample: Sample, whole: Fit | None) -> tuple
             "baseline": whole.baseline(math.sqrt(spread**2 - whole.noise**2)),
             "correlation_s": min(PLUME_S, 2 * plain.interval_s),
             "background_s": BACKGROUND_S,
-            "max_odds": GAS_MAX_ODDS,
             "observes": {"release": {"yes": Signature(shift=rounded(GAS_SHIFT * spread))}},
         }
     )
@@ -182,7 +193,9 @@ def _find_mode(
         if top > 0:
             level = float(np.median(sample.value[sample.value > top / 2]))
             config = ModeConfig(
-                sensor=name, stopped_below=rounded(0.03 * level), running_above=rounded(0.95 * level)
+                sensor=name,
+                stopped_below=rounded(0.03 * level),
+                running_above=rounded(0.95 * level),
             )
             modes = Modes.follow(config, sample.time_us, sample.value)
             stops = modes.during("stopped", sample.time_us).sum() >= MIN_READINGS

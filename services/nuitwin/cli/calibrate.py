@@ -87,7 +87,9 @@ def _show(result: Refit) -> None:
         for mode in get_args(Mode) if isinstance(new.baseline, dict) else [None]:
             was, now = old.baseline_in(mode or "running"), new.baseline_in(mode or "running")
             if was and now and was != now:
-                figures = [_change(getattr(was, f), getattr(now, f)) for f in type(now).model_fields]
+                figures = [
+                    _change(getattr(was, f), getattr(now, f)) for f in type(now).model_fields
+                ]
                 correlation = _change(old.correlation_s, new.correlation_s)
                 rows.append([name, mode or "all", *figures, correlation])
     header = ["Sensor", "Mode", "Mean", "Noise", "Wander", "Correlation (s)"]

@@ -61,7 +61,9 @@ def init(
     by_asset: dict[tuple[str, str], list[Sample]] = defaultdict(list)
     wanted = [series for series in recording.series if series.name not in ignored]
     if not wanted:
-        raise InputError(f"{logs[0]} has no numeric column to learn from, apart from those ignored.")
+        raise InputError(
+            f"{logs[0]} has no numeric column to learn from, apart from those ignored."
+        )
     for sample in healthy_samples(wanted, part):
         default = recording.options.asset or "asset"
         by_asset[sample.series.site or site, sample.series.asset or default].append(sample)

@@ -1,0 +1,89 @@
+"""``nuitwin check``."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nuitwin.analysis.review import review
+from nuitwin.config import AssetConfig, load_config
+from nuitwin.errors import InputError
+from nuitwin.times import format_duration
+from nuitwin.twin.binding import Binding
+from nuitwin_models import ModelError, Network, lint, load_network
+from nuitwin_models.networks.sources import SUFFIXES, bundled
+
+_SHOWN_OF_A_KIND = 5
+
+
+def check(
+    file: Annotated[
+        str | None,
+        typer.Argument(
+            help="A config, a model file or a bundled model. Default: the bundled module."
+        ),
+    ] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 on a warning.")] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help="List every warning, not a few of each kind.")
+    ] = False,
+) -> None:
+    """Check a config and its models, or one model.
+
+    What cannot be loaded is an error. What would load, but mislead a control room, is a warning.
+    """
+    if file is not None and (Path(file).suffix.lower() in SUFFIXES or file in bundled()):
+        warnings = _check_model(file, load_network(file), everything)
+    else:
+        warnings = _check_config(file, everything)
+    print(f"{_count(warnings, 'warning')}." if warnings else "No problems found.")
+    if warnings and strict:
+        raise typer.Exit(1)
+
+
+def _check_config(file: str | None, everything: bool) -> int:
+    alike: dict[str, list[AssetConfig]] = defaultdict(list)
+    for asset in load_config(file).assets:
+        alike[asset.model_dump_json(exclude={"id", "site", "label"})].append(asset)
+    warnings, models = 0, set()
+    for asset, *others in alike.values():
+        try:
+            network = Binding(asset).network
+        except (InputError, ModelError) as error:
+            raise InputError(f"{file}: {error}") from None
+        more = f" and {len(others)} like it" if others else ""
+        print(
+            f"{asset.site}/{asset.id}{more}: {_count(len(asset.sensors), 'sensor')}, "
+            f"{_count(len(asset.output_names), 'output')}, {_count(len(asset.alarms), 'alarm')}, "
+            f"slices of {format_duration(asset.slice_s)}."
+        )
+        for sentence in review(asset):
+            print(f"  warning: {sentence}")
+            warnings += 1
+        if network.fingerprint not in models:
+            models.add(network.fingerprint)
+            name = asset.model if isinstance(asset.model, str) else "Its model"
+            warnings += _check_model(name, network, everything)
+    return warnings
+
+
+def _check_model(name: str, network: Network, everything: bool) -> int:
+    kind = "dynamic" if network.is_dynamic else "static"
+    print(f"{name}: a {kind} network of {_count(len(network.nodes), 'node')}.")
+    for note in network.import_notes:
+        print(f"  note: {note}")
+    by_kind: dict[str, list[str]] = defaultdict(list)
+    for finding in lint(network):
+        by_kind[finding.kind].append(finding.message)
+    for kind, messages in by_kind.items():
+        shown = messages if everything else messages[:_SHOWN_OF_A_KIND]
+        for message in shown:
+            print(f"  warning ({kind.replace('_', ' ')}): {message}")
+        if rest := len(messages) - len(shown):
+            print(f"  ... and {rest} more of this kind. --all lists them.")
+    return sum(map(len, by_kind.values()))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
