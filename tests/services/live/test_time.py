@@ -2,11 +2,12 @@
 
 import time
 
+import numpy as np
 import pytest
 
 from nuitwin.readings import Readings
 from nuitwin.runtime.live.clock import ServerClock
-from nuitwin.times import SECOND_US
+from nuitwin.times import SECOND_US, parse_time
 from nuitwin.twin import AlarmState
 from tests.support.live import (
     ONE_SET,
@@ -20,7 +21,7 @@ from tests.support.live import (
     messages,
     rows,
 )
-from tests.support.twins import GAS, altered, at, simulated
+from tests.support.twins import GAS, altered, at, run, simulated
 
 
 def events(rig, alarm, key=A):
@@ -104,7 +105,7 @@ def test_an_alarm_of_another_asset_is_on_time_while_a_backlog_is_filtered(tmp_pa
         assert_equals_clean_replay(rig.reader, long[long.time_us < at(7200)])
 
 
-def test_data_older_than_the_window_is_journalled_and_counted_but_not_filtered(tmp_path):
+def test_data_older_than_the_window_is_journalled_and_counted_but_not_filtered(tmp_path, caplog):
     with Rig(tmp_path, ONE_SET + "[service]\nlate_window_h = 0.01") as rig:
         rig.play(messages(simulated(seconds=100)), 100, step_s=5)
         rig.settle()
@@ -112,6 +113,7 @@ def test_data_older_than_the_window_is_journalled_and_counted_but_not_filtered(t
         rig.put(*(message(gas, at(20.123), 50.0) for gas in GAS))
         rig.settle()
         assert rig.loop.intake.readings["too_late"] == 3
+        assert "Readings of demo/gen_a are too old to count (3 so far)" in caplog.text
         assert len(rig.reader.readings(A, at(20.123), at(20.123))) == 3
         assert (history(rig.reader, end_us=at(90))[1] == before).all()
 
@@ -152,9 +154,9 @@ def test_a_step_of_the_systems_clock_loses_nothing_and_raises_nothing(rig, monke
     assert rig.told() == []
 
 
-def test_live_data_after_a_months_old_recording_is_reached(rig):
+def test_live_data_after_a_weeks_old_recording_is_reached(rig):
     rig.restart(ONE_SET + "[service]\nlate_window_h = 1")
-    old = messages(simulated(seconds=10), A, -40 * 86_400 * SECOND_US)
+    old = messages(simulated(seconds=10), A, -14 * 86_400 * SECOND_US)
     rig.put(*old)
     rig.play([], 3)
     rig.put(*(message(gas, at(3), 40.0) for gas in GAS))
@@ -162,6 +164,28 @@ def test_live_data_after_a_months_old_recording_is_reached(rig):
     rig.settle()
     assert rig.status().alarms["gas_release"].state is AlarmState.UNACKNOWLEDGED
     assert len(history(rig.reader)[0]) < 200_000
+
+
+@pytest.mark.parametrize("mishap", ["none", "crash", "late"])
+def test_a_logger_that_began_in_2000_does_not_hold_up_the_first_real_alarm(rig, mishap):
+    rig.put(*messages(simulated(seconds=10), A, parse_time("2000-01-02") - at(0)))
+    rig.play([], 60, step_s=10)
+    assert events(rig, "detection_impaired") == [("raised", False)]
+    live = messages(altered(simulated(seconds=120), GAS, 60, add=30))
+    rig.play(between(live, 60, 120), 64, step_s=0.1)
+    assert events(rig, "gas_release") == [("raised", False)]
+
+    if mishap == "crash":
+        rig.restart()
+    if mishap == "late":
+        rig.put(*between(live, 50, 60))
+    rig.play([m for m in live if m[0] > at(64)], 120)
+    rig.settle()
+    assert [event for event, _ in events(rig, "gas_release")] == ["raised"]
+    assert events(rig, "detection_impaired")[-1][0] == "cleared"
+    time_us, risk = history(rig.reader)
+    clean = run(rig.reader.readings(A, at(0)), (time_us[-1] - at(0)) / SECOND_US)
+    np.testing.assert_allclose(risk[time_us > at(0)], clean.risk, rtol=1e-9)
 
 
 def test_an_asset_that_has_never_reported_raises_one_alarm_until_it_does(rig):

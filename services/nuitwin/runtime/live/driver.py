@@ -26,6 +26,7 @@ from nuitwin.twin.results import Alert, Status, Update
 _SLICES_A_STEP = 300  # Few enough that one asset's catching up does not delay another's alarm.
 _CHECKPOINT_US = 300 * SECOND_US
 _SLICES_A_LEAP, _KEPT_OF_A_LEAP = 60_000, 100
+_FALSE_START_US, _FALSE_START_LIVES = 30 * 86_400 * SECOND_US, 10  # The least gap after one.
 
 
 class Tally(NamedTuple):
@@ -114,17 +115,21 @@ class Driver:
         if self.closed_us is None:
             first_us = self._ledger.first_reading_us(EARLIEST)
             return first_us is not None and self.asset.slice_end_us(first_us) <= until_us
-        resuming = self._correction is not None and self._correction.twin is self._twin
-        return not resuming and self.closed_us + self.asset.slice_us <= until_us
+        if self._correction is not None and self._correction.twin is self._twin:
+            return False
+        next_us = self._true_start_us(self._twin, until_us) or self.closed_us + self.asset.slice_us
+        return next_us <= until_us
 
     def advance(self, until_us: int) -> tuple[Update, list[Alert]]:
         """Close some of the slices that end by an instant. Return them, and what was announced."""
         with self._lock:
-            update = self._step(self._twin, EARLIEST, until_us)
+            self._twin, origin_us = self._past_a_false_start(self._twin, EARLIEST, until_us)
+            fresh = self._twin.time_us is None
+            update = self._step(self._twin, origin_us, until_us)
             with self._ledger.transaction():
                 self._ledger.record(update)
                 announced = self._ledger.announce(update.alerts)
-                if self.closed_us is None and self._twin.time_us is not None:
+                if fresh:
                     announced += self._restate(self._twin)
                 if self._correction is None:
                     self._checkpoint_if_due(self._twin)
@@ -142,7 +147,13 @@ class Driver:
         with self._lock:
             twin = correction.twin
             if twin.time_us is None or twin.time_us < self.closed_us:
-                update = self._step(twin, correction.origin_us, self.closed_us)
+                twin, origin_us = self._past_a_false_start(
+                    twin, correction.origin_us, self.closed_us
+                )
+                update = self._step(twin, origin_us, self.closed_us)
+                if correction.twin is self._twin:
+                    self._twin = twin
+                correction.twin = twin
                 correction.alerts += update.alerts
                 with self._ledger.transaction():
                     first = int(update.time_us.searchsorted(correction.start_us))
@@ -191,6 +202,26 @@ class Driver:
         assert span is not None
         origin_us = min(start_us, span[0] - self.asset.slice_us + 1)
         return _Correction(Twin(self.asset), start_us, origin_us)
+
+    def _true_start_us(self, twin: Twin, until_us: int) -> int | None:
+        """Return the slice of a twin's next reading, if all before it was a false start.
+
+        That is a logger whose clock was unset, or a trial on an old recording. Filtering across
+        the years that follow would hold up the first real alarm for minutes.
+        """
+        if twin.time_us is None or until_us - twin.time_us <= _FALSE_START_US:
+            return None
+        next_us, span = self._ledger.first_reading_us(twin.time_us + 1), self._ledger.span()
+        if next_us is None or span is None:
+            return None
+        least_us = max(_FALSE_START_US, _FALSE_START_LIVES * (twin.time_us - span[0]))
+        return self.asset.slice_end_us(next_us) if next_us - twin.time_us > least_us else None
+
+    def _past_a_false_start(self, twin: Twin, origin_us: int, until_us: int) -> tuple[Twin, int]:
+        """Return the twin to carry on with, and where the readings begin if it is a new one."""
+        if twin.time_us is None or (self._true_start_us(twin, until_us) or LATEST) > until_us:
+            return twin, origin_us
+        return Twin(self.asset), twin.time_us + 1
 
     def _step(self, twin: Twin, origin_us: int, until_us: int) -> Update:
         """Advance a twin by a bounded number of slices, stopping where a checkpoint is due."""

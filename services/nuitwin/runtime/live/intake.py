@@ -1,6 +1,7 @@
 """From the broker to the journal. Nothing is acknowledged before it is safely on disk."""
 
 import logging
+import math
 import secrets
 import time
 from collections import Counter, defaultdict
@@ -11,6 +12,7 @@ from typing import Protocol
 from nuitwin.config import AssetConfig, Config
 from nuitwin.readings import Reading
 from nuitwin.runtime.live.clock import ServerClock
+from nuitwin.runtime.live.driver import Tally
 from nuitwin.runtime.live.watch import Watch
 from nuitwin.sources.codecs import Decoder
 from nuitwin.sources.mqtt import Message
@@ -76,7 +78,7 @@ class Intake:
         self._held: list[Message] = []  # Read from the broker, and waiting for the rate limit.
         self._batch: _Batch | None = None  # Decoded, and not yet in the journal.
         self._trickling = False
-        self._logged_s: float | None = None
+        self._logged_s: dict[str, float] = {}  # When each kind of warning was last given.
         self.messages = self.rejected = 0
         self.readings: Counter[str] = Counter()  # By the fields of ``Tally``.
         self.limited_s: float | None = None  # When the rate limit last held messages back.
@@ -100,7 +102,7 @@ class Intake:
             self._batch = self._decode(messages)
         batch, now_s = self._batch, self._clock.steady_s()
         with self._store.transaction(durable=True):
-            tallies = [self._watches[key].take(r, now_s) for key, r in batch.readings.items() if r]
+            tallies = {k: self._watches[k].take(r, now_s) for k, r in batch.readings.items() if r}
             if batch.rejected:
                 self._store.reject(batch.rejected)
             if batch.decoder_state is not None:
@@ -112,8 +114,7 @@ class Intake:
             self._source.publish(topic, payload)
         self.messages += batch.messages
         if tallies:
-            totals = map(sum, zip(*tallies, strict=True))
-            self.readings.update(dict(zip(tallies[0]._fields, totals, strict=True)))
+            self._count(tallies, now_s)
         if batch.rejected:
             self._report(batch.rejected, now_s)
 
@@ -154,10 +155,27 @@ class Intake:
             batch.decoder_state = self._decoder.save()
         return batch
 
+    def _count(self, tallies: Mapping[Key, Tally], now_s: float) -> None:
+        total = Tally(*map(sum, zip(*tallies.values(), strict=True)))
+        self.readings.update(total._asdict())
+        if total.too_late and self._may_log("too_late", now_s):
+            watch = next(self._watches[key] for key, tally in tallies.items() if tally.too_late)
+            log.warning(
+                "Readings of %s are too old to count (%d so far): its clock has reached %s. Check"
+                " the sender's clock, raise service.late_window_h, or use a new --state.",
+                watch.name,
+                self.readings["too_late"],
+                format_time(watch.driver.closed_us or 0),
+            )
+
+    def _may_log(self, kind: str, now_s: float) -> bool:
+        if due := now_s - self._logged_s.get(kind, -math.inf) >= _LOG_EVERY_S:
+            self._logged_s[kind] = now_s
+        return due
+
     def _report(self, rejected: list[Rejected], now_s: float) -> None:
         self.rejected += len(rejected)
-        if self._logged_s is None or now_s - self._logged_s >= _LOG_EVERY_S:
-            self._logged_s = now_s
+        if self._may_log("rejected", now_s):
             log.warning(
                 "Skipped a message (%d so far; `nuitwin export --rejected` lists them). %.400s",
                 self.rejected,
