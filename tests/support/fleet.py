@@ -13,13 +13,13 @@ import numpy as np
 from nuitwin.config import parse_config
 from nuitwin.readings import Readings
 from nuitwin.twin import Twin
-from tests.support.environment import NUITWIN, ROOT, free_port, missing, wait_for
+from tests.support.environment import NUITWIN, ROOT, free_port, missing, program, wait_for
 from tests.support.servers import docker_answers
 from tests.support.twins import at
 
 
 def require_the_extra():
-    if not (find_spec("faust") and find_spec("confluent_kafka")):
+    if not all(name in sys.modules or find_spec(name) for name in ("faust", "confluent_kafka")):
         missing("the fleet extra", 'pip install -e ".[fleet]"')
 
 
@@ -72,6 +72,16 @@ class Kafka:
         """Return a config's ``[fleet]`` table for this broker."""
         settings = {"brokers": [self.address], "create_topics": self.is_real, **settings}
         return "[fleet]\n" + "".join(f"{k} = {json.dumps(v)}\n" for k, v in settings.items())
+
+
+def issue_certificates(folder):
+    """Make a broker's certificate and the twin's, and return the broker's files."""
+    program("openssl", "openssl")
+    for names in (["broker", "127.0.0.1"], ["twin"]):
+        command = [ROOT / "deploy/issue-certificate.sh", folder, *names]
+        subprocess.run(command, check=True, capture_output=True)
+    files = {"ca": "authority.crt", "certificate": "broker.crt", "key": "broker.key"}
+    return {role: folder / name for role, name in files.items()}
 
 
 def assets_toml(count):

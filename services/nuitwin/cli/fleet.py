@@ -1,6 +1,7 @@
 """``nuitwin fleet``."""
 
 import logging
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -83,7 +84,8 @@ def console(
 
 
 def _load(file: Path | None, brokers: str | None) -> Config:
-    if not (find_spec("faust") and find_spec("confluent_kafka")):
+    # Once imported, Faust has no spec to find.
+    if not all(name in sys.modules or find_spec(name) for name in ("faust", "confluent_kafka")):
         raise InputError('Fleet mode is an extra. Install it with: pip install "nuitwin[fleet]"')
     config = load_config(file)
     addresses = None if brokers is None else tuple(map(parse_address, brokers.split(",")))

@@ -15,6 +15,7 @@ from nuitwin.runtime.live.intake import DECODER_NOTE, client_id_of, decoder_for,
 from nuitwin.sources.mqtt import Message, MqttSource
 from nuitwin.sources.mqtt_connection import MAX_IN_FLIGHT
 from nuitwin.store import Key, Store
+from nuitwin.times import SECOND_US
 
 __all__ = ["run_bridge"]
 
@@ -69,7 +70,9 @@ class Bridge:
         now_us, publisher = self._clock.now_us(), self._publisher
         batches: dict[Key, list[Reading]] = defaultdict(list)
         rejected, replies = [], []
-        for topic, payload, retained, received_us in messages:
+        step_us = now_us - time.time_ns() // 1000  # Nothing, unless the system's clock went back.
+        for topic, payload, retained, stamped_us in messages:
+            received_us = min(stamped_us + step_us, now_us) if step_us > SECOND_US else stamped_us
             readings, reasons, answers = self._decoder.decode(topic, payload, received_us, retained)
             for reading in readings:
                 if not retained or is_recent(self._assets[reading[:2]], reading, now_us, reasons):

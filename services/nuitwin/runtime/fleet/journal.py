@@ -18,7 +18,7 @@ _SEGMENT_US = 600 * SECOND_US  # A stray late reading must not widen a segment t
 
 
 class Journal:
-    """Those of open slices are in memory. The rest are segments on the shelf. Periods are closed."""
+    """Those of open slices are in memory, the rest on the shelf. A period includes both ends."""
 
     def __init__(self, shelf: Shelf, key: Key, closed_us: int) -> None:
         self._shelf, self._key, self._closed_us = shelf, key, closed_us

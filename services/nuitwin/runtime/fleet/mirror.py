@@ -31,7 +31,7 @@ class Pulse(NamedTuple):
 
 
 class Mirror:
-    """Its offsets are kept with its data. A worker's successor repeats results, which is harmless."""
+    """Its offsets are kept with its data. A result that comes again is harmless."""
 
     def __init__(
         self, topic: str, store: Store, reader: StoreReader, assets: Mapping[Key, RemoteAsset]

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 class Post:
-    """Its ``now_us`` is always a time read from the topic, so a backlog is not taken for silence."""
+    """Its ``now_us`` is always read from the topic, so a backlog is not taken for silence."""
 
     def __init__(self, asset: AssetConfig, config: Config, table: Table) -> None:
         self.asset = asset

@@ -31,7 +31,7 @@ class ScratchStore(SerializedStore):  # type: ignore[misc]
         self._db = sqlite3.connect("", check_same_thread=False, isolation_level=None)
         self._db.executescript(
             "PRAGMA journal_mode = OFF; PRAGMA cache_size = -32000;"
-            " CREATE TABLE items (key BLOB PRIMARY KEY, part INTEGER NOT NULL, value BLOB NOT NULL);"
+            " CREATE TABLE items (key BLOB PRIMARY KEY, part INT NOT NULL, value BLOB NOT NULL);"
         )
         self._offsets: dict[int, int] = {}
         self.disturbed: set[int] = set()  # The partitions to which another worker has written.
