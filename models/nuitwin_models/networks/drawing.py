@@ -10,7 +10,7 @@ from itertools import pairwise
 from nuitwin_models.inference.evidence import Evidence
 from nuitwin_models.networks.layout import Layout, lay_out
 from nuitwin_models.networks.network import Network
-from nuitwin_models.networks.node import Node
+from nuitwin_models.networks.node import PAST, Node
 from nuitwin_models.networks.schema import parents_first
 
 __all__ = ["draw", "percent"]
@@ -18,7 +18,7 @@ __all__ = ["draw", "percent"]
 _CARD, _GUTTER, _MARGIN = 200, 64, 24
 _LINE, _ROW, _PAD = 15, 16, 8
 _BAR_X, _BAR = 94, 46
-_TITLE_CHARACTERS, _STATE_CHARACTERS = 24, 13
+_TITLE_CHARACTERS, _STATE_CHARACTERS, _PARENT_CHARACTERS = 24, 13, 27
 _STYLE = """
 text{font:11px 'Helvetica Neue',Arial,'Liberation Sans',sans-serif;fill:#1c2530}
 .title{font-size:17px;font-weight:700}.name{font-size:12px;font-weight:700}
@@ -27,7 +27,7 @@ text{font:11px 'Helvetica Neue',Arial,'Liberation Sans',sans-serif;fill:#1c2530}
 .given .card{fill:#fff5e0;stroke:#b36b00;stroke-width:2}
 .track{fill:#e6eaee}.bar{fill:#0072b2}.given .bar{fill:#b36b00}
 .arc{fill:none;stroke:#7d8894;stroke-width:1.2;marker-end:url(#tip)}
-.earlier{stroke:#7b4fa3;stroke-dasharray:4 3}
+.earlier{stroke:#7b4fa3;stroke-dasharray:4 3}.past{fill:#7b4fa3}
 """
 
 
@@ -37,8 +37,14 @@ class _Card:
     lines: list[str]
 
     @property
+    def earlier(self) -> list[str]:
+        """Its other parents in the slice before. Their arrows would run against the columns."""
+        return [p for p in self.node.parents if p.endswith(PAST) and p != self.node.id + PAST]
+
+    @property
     def height(self) -> int:
-        return 2 * _PAD + _LINE * len(self.lines) + _ROW * len(self.node.states)
+        rows = len(self.node.states) + len(self.earlier)
+        return 2 * _PAD + _LINE * len(self.lines) + _ROW * rows
 
 
 def draw(
@@ -65,7 +71,7 @@ def draw(
     width = max(_left(max(layout.column.values())) + _CARD + _MARGIN, 560)
     remarks = [("small", subtitle), ("caveat", network.caveat or "")]
     if network.is_dynamic:
-        remarks.append(("small", "The first slice. A dashed arrow comes from the slice before."))
+        remarks.append(("small", "The first slice. Purple marks a parent in the slice before."))
     heading = [("title", line) for line in textwrap.wrap(title, width // 11)]
     heading += [(kind, line) for kind, text in remarks for line in textwrap.wrap(text, width // 8)]
     top = _MARGIN + 20 * len(heading) + (24 if network.is_dynamic else 0)
@@ -97,9 +103,10 @@ def percent(probability: float) -> str:
         return f"{abs(share):.0f}%"
     if share >= 99.95:
         return ">99.9%"
-    if share < 0.01:
+    if share < 0.001:
         return f"{share:.0e}%".replace("e-0", "e-")
-    return f"{share:.1f}%" if share >= 0.995 else f"{share:.2g}%"
+    digits = 1 if share < 0.01 else 2
+    return f"{share:.1f}%" if share >= 0.995 else f"{share:.{digits}g}%"
 
 
 def _left(column: int) -> int:
@@ -129,18 +136,21 @@ def _card(card: _Card, layout: Layout, posterior: Mapping[str, float], given: bo
         row = _PAD + _LINE * len(card.lines) + _ROW * index + 4
         bar = f'x="{_BAR_X}" y="{row}" height="10"'
         parts += [
-            _text(_PAD, row + 9, _shortened(state)),
+            _text(_PAD, row + 9, _shortened(state, _STATE_CHARACTERS)),
             f'<rect class="track" {bar} width="{_BAR}"/>',
             f'<rect class="bar" {bar} width="{_BAR * posterior[state]:.1f}"/>',
             _text(_CARD - _PAD, row + 9, percent(posterior[state]), "p"),
         ]
+    for index, parent in enumerate(card.earlier, len(node.states)):
+        row = _PAD + _LINE * len(card.lines) + _ROW * index + 13
+        parts.append(_text(_PAD, row, f"← {_shortened(parent, _PARENT_CHARACTERS)}", "past"))
     return "".join(parts) + "</g>"
 
 
-def _shortened(state: str) -> str:
+def _shortened(name: str, most: int) -> str:
     """Cut from the middle, since long names often differ only at one end."""
-    most = _STATE_CHARACTERS - (2 if state.isupper() else 0)
-    return state if len(state) <= most else f"{state[: most - 6]}…{state[-5:]}"
+    most -= 2 if name.isupper() else 0
+    return name if len(name) <= most else f"{name[: most - 6]}…{name[-5:]}"
 
 
 def _arcs(card: _Card, cards: Mapping[str, _Card], layout: Layout) -> Iterator[str]:
@@ -162,20 +172,6 @@ def _arcs(card: _Card, cards: Mapping[str, _Card], layout: Layout) -> Iterator[s
             x += 0 if x == end_x else _CARD
             path += f"H{x}"
         yield f'<path class="arc" d="{path}"/>'
-    for parent in card.node.parents:
-        if parent not in cards:
-            yield _earlier_arc(cards[parent.removesuffix("[-1]")], card, layout)
-
-
-def _earlier_arc(source: _Card, target: _Card, layout: Layout) -> str:
-    """Join the cards' top edges: a small loop on one card, or an arch between two."""
-    (x1, y1), (x2, y2) = (
-        (_left(layout.column[card.node.id]), layout.middle[card.node.id] - card.height / 2)
-        for card in (source, target)
-    )
-    if source is target:
-        path = f"M{x1 + _CARD - 44} {y1:.1f}c0 -18 28 -18 28 0"
-    else:
-        x1, x2, crest = x1 + _CARD / 3, x2 + _CARD / 2, min(y1, y2) - 40
-        path = f"M{x1:.0f} {y1:.1f}C{x1:.0f} {crest:.1f} {x2:.0f} {crest:.1f} {x2:.0f} {y2:.1f}"
-    return f'<path class="arc earlier" d="{path}"/>'
+    if name + PAST in card.node.parents:
+        loop = f"M{end_x + _CARD - 44} {middle - card.height / 2:.1f}c0 -15 28 -15 28 0"
+        yield f'<path class="arc earlier" d="{loop}"/>'
