@@ -29,7 +29,9 @@ class Cluster:
     def __init__(self):
         maps = psutil.Process().memory_maps()
         self._library = ctypes.CDLL(next(m.path for m in maps if "librdkafka" in m.path))
-        client = self._call("new", 0, None, ctypes.create_string_buffer(512), ctypes.c_size_t(512))
+        quiet, complaint = self._call("conf_new"), (None, ctypes.c_size_t(0))
+        self._call("conf_set", quiet, b"log_level", b"0", *complaint)
+        client = self._call("new", 0, quiet, *complaint)
         self._cluster = self._call("mock_cluster_new", client, 1)
         address = ctypes.string_at(self._call("mock_cluster_bootstraps", self._cluster).value)
         self.port = int(address.rpartition(b":")[2])

@@ -180,6 +180,7 @@ def test_late_readings_correct_the_history_and_raise_what_was_missed(rig, restar
     before = rig.alerts()
     if restart:
         rig.partition = None
+        rig.run()
     rig.put_readings(between(leak(), 150, 420), 420)
     rig.run()
 
