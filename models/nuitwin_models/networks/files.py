@@ -1,8 +1,10 @@
 """Loading a network from a file, and saving one."""
 
 import json
+from contextlib import suppress
 from os import PathLike, fspath
 from pathlib import Path
+from uuid import uuid4
 
 import yaml
 
@@ -57,5 +59,19 @@ def save_network(network: Network, path: str | PathLike[str]) -> list[str]:
         text = yaml.safe_dump(
             plain, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
         )
-    Path(path).write_bytes(text.encode(errors="replace"))
+    _replace(Path(path), text.encode(errors="replace"))
     return notes
+
+
+def _replace(path: Path, data: bytes) -> None:
+    """Write beside the file first, so that a full disk leaves the earlier model whole."""
+    target = path.resolve()
+    draft = target.with_name(f".{uuid4().hex}.part")
+    try:
+        draft.write_bytes(data)
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

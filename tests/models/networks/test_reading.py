@@ -1,0 +1,126 @@
+"""Files as people save them, and files that ask for too much."""
+
+import json
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nuitwin_models import ModelError, load_network, save_network
+from nuitwin_models.networks.limits import MAX_FILE_BYTES, MAX_NODES
+from tests.support.networks import binary, network_of
+
+SUFFIXES = (".yaml", ".json", ".bif", ".xmlbif", ".net", ".xdsl")
+SMALL = network_of(
+    binary(
+        "a", label="Température", initial=[1, 0], rates=[{"from": "no", "to": "yes", "per_h": 9}]
+    ),
+    binary("b", states=["yes", "no"], gate={"noisy_or": {"a": 0.5}, "leak": 0.25}),
+    binary("c", ["a", "b"], gate="or"),
+)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("models")
+    for suffix in SUFFIXES:
+        save_network(SMALL, folder / f"small{suffix}")
+    return folder
+
+
+def load(folder, suffix, content):
+    path = folder / f"model{suffix}"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return load_network(path)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
+def test_a_file_saved_on_windows_is_the_same_network(folder, suffix, encoding):
+    clean = folder / f"small{suffix}"
+    text = "\r\n" + clean.read_text(encoding="utf-8").replace("\n", " \r\n")
+    assert load(folder, suffix.upper(), text.encode(encoding)) == load_network(clean)
+
+
+def test_a_code_page_is_used_if_declared_and_never_guessed(folder):
+    text = (folder / "small.xdsl").read_text(encoding="utf-8").replace("UTF-8", "ISO-8859-1")
+    assert load(folder, ".xdsl", text.encode("latin-1")).nodes["a"].label == "Température"
+    with pytest.raises(ModelError, match=r"model.yaml, line 2: .* Save the file as UTF-8"):
+        load(folder, ".yaml", "nodes:\n  - id: é".encode("latin-1"))
+
+
+def test_yaml_leaves_names_as_they_are_typed(folder):
+    network = load(folder, ".yaml", "nodes: [{id: on, states: [no, 1.10, 010], cpt: [1, 0, 0e0]}]")
+    assert network.nodes["on"].states == ("no", "1.10", "010")
+
+
+ALIASES = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(9))
+WIDE = [binary(f"p{n}") for n in range(25)]
+LEVELS = {
+    f"c{n}": {"instances": [{"id": i, "of": f"c{n + 1}"} for i in "abcdefghij"]} for n in range(6)
+}
+
+
+@pytest.mark.parametrize(
+    ("suffix", "content", "message"),
+    [
+        (".yaml", "", "empty"),
+        (".txt", "nodes: []", "the ending gives"),
+        (".yaml", "nodes: !!python/object/apply:os.getcwd []", "line 1: the tag"),
+        (".yaml", "title: a\ntitle: b", 'line 2: the key "title" is given twice'),
+        (".yaml", "nodes:\n\t- id: a", "line 2: .* not tabs"),
+        (".yaml", "nodes:\n- parents: [a[-1]]", "line 2: .* needs quotes"),
+        (".yaml", ALIASES, "aliases expanded"),
+        (".yaml", "[" * 100 + "]" * 100, "levels deep"),
+        (".yaml", "extends: model.yaml", "includes itself"),
+        (".json", "[" * 100_000, "levels deep"),
+        (".json", '{"nodes": [],\n}', "line 2"),
+        (".json", {"nodes": [{}] * (MAX_NODES + 1)}, "over 10,000 nodes"),
+        (
+            ".json",
+            {"nodes": [*WIDE, binary("c", [n["id"] for n in WIDE], gate="or")]},
+            "67,108,864",
+        ),
+        (".json", {"classes": LEVELS | {"c6": {"nodes": WIDE}}, "extends": "c0"}, "10,000|limits"),
+        (".xdsl", '<!DOCTYPE smile [<!ENTITY e "x">]><smile>&e;</smile>', "entities"),
+        (".xmlbif", '<!DOCTYPE BIF [<!ENTITY e SYSTEM "small.bif">]><BIF>&e;</BIF>', "entities"),
+        (".xmlbif", "<BIF>" * 1000, "levels deep"),
+        (".xdsl", "<BIF/>", "ending matches its format"),
+    ],
+    ids=lambda value: str(value)[:24],
+)
+def test_a_bad_or_greedy_file_is_refused_by_name(folder, suffix, content, message):
+    with pytest.raises(ModelError, match=f"model{suffix}.*(?:{message})"):
+        load(folder, suffix, content if isinstance(content, str) else json.dumps(content))
+
+
+def test_a_file_past_the_limit_is_refused(tmp_path):
+    with (tmp_path / "large.net").open("wb") as stream:
+        stream.truncate(MAX_FILE_BYTES + 1)
+    with pytest.raises(ModelError, match="32 MiB"):
+        load_network(tmp_path / "large.net")
+
+
+def test_a_dynamic_network_too_large_for_memory_is_refused_at_load_with_its_size(folder):
+    rates = [{"from": "no", "to": "yes", "per_h": 1}]
+    nodes = [binary(f"n{number}", initial=[1, 0], rates=rates) for number in range(40)]
+    with pytest.raises(ModelError, match=r"would need [\d.]+ [TP]iB"):
+        load(folder, ".json", json.dumps({"nodes": nodes}))
+
+
+PIECES = st.sampled_from([b"", b"0", b"-1", b"1e999", b"[]", b"{}", b"()", b'"', b"a", b"a[-1]"])
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@given(place=st.floats(0, 1), length=st.integers(0, 60), patch=PIECES | st.binary(max_size=8))
+def test_a_damaged_file_loads_whole_or_is_refused_but_never_crashes(
+    folder, suffix, place, length, patch
+):
+    data = (folder / f"small{suffix}").read_bytes()
+    at = int(place * len(data))
+    with suppress(ModelError):
+        for states in (
+            load(folder, suffix, data[:at] + patch + data[at + length :]).query().values()
+        ):
+            assert sum(states.values()) == pytest.approx(1)
