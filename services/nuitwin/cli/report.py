@@ -47,10 +47,10 @@ def report(
     if out.suffix.lower() not in (".html", ".htm") and str(out) != "-":
         raise InputError(f"{out}: the case is HTML. End its name in .html, and print it for a PDF.")
     start_us, end_us = (parse_time(text) if text else None for text in (start, end))
-    if last:
-        end_us = _last_slice_us(state) if end_us is None else end_us
-        if end_us is not None:
-            start_us = max(end_us - round(parse_duration_s(last) * SECOND_US), 0)
+    if last and (span := _span(state)):
+        end_us = span[1] if end_us is None else end_us
+        wanted_us = end_us - round(parse_duration_s(last) * SECOND_US)
+        start_us = wanted_us if wanted_us >= span[0] else None
     settings = load_config(config) if config else None
     html = integrity_case_html(settings, state, start_us, end_us, asset or ())
     if str(out) == "-":
@@ -61,7 +61,7 @@ def report(
     print(f"Wrote {out}.", file=sys.stderr)
 
 
-def _last_slice_us(state: Path) -> int | None:
+def _span(state: Path) -> tuple[int, int] | None:
     with StoreReader(state) as reader:
-        ends = [reader.last_slice_us(key) for key in reader.assets()]
-    return max((end for end in ends if end is not None), default=None)
+        spans = [span for key in reader.assets() if (span := reader.span(key))]
+    return (min(first for first, _ in spans), max(last for _, last in spans)) if spans else None

@@ -2,8 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import reduce
-from operator import or_
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +10,7 @@ from nuitwin.config.plant import AssetConfig
 from nuitwin.config.report import ReportConfig
 from nuitwin.config.web import BANDS, Band, Tolerability
 from nuitwin.report import responses
-from nuitwin.report.coverage import SensorCoverage, sensor_coverage
+from nuitwin.report.coverage import SensorCoverage, in_contact, sensor_coverage
 from nuitwin.report.spans import NOTHING, Spans
 from nuitwin.report.tallies import Barrier, Floats, Risk, Tally, probability_of
 from nuitwin.report.work_list import Condition, conditions_of
@@ -41,7 +39,7 @@ class IncidentRecord:
 class AssetRecord:
     config: AssetConfig
     recorded: Spans  # When there are results.
-    watched: Spans  # When there are results, and some sensor was reporting.
+    watched: Spans  # When there are results, and readings were coming.
     risks: list[Risk]
     barriers: list[Barrier]
     sensors: list[SensorCoverage]
@@ -101,7 +99,7 @@ def read_asset(
     alarms = responses.episodes(alerts, actions, start_us)
     inhibits = responses.in_force(actions, ActionKind.INHIBIT, ActionKind.RESTORE, end_us)
     sensors = sensor_coverage(reader, asset, period, alarms, inhibits)
-    heard = reduce(or_, (sensor.reporting for sensor in sensors))
+    heard = in_contact(asset, sensors, period)
 
     risks = [_risk(asset, name, period, settings, tolerability) for name in asset.output_names]
     failures = {name: Tally(start_us, end_us, (FAILED_AT,)) for name in asset.barriers}

@@ -204,7 +204,9 @@ def _models(runs: list[Run], configs: _Configs) -> list[Model]:
                 Number(network.nodes[node].label or node, what, value, *_split(basis))
                 for node, what, value, basis in network.bases()
             ]
-            models[run.model_fingerprint] = Model(run.model_fingerprint, [], numbers, network.description, network.caveat)
+            models[run.model_fingerprint] = Model(
+                run.model_fingerprint, [], numbers, network.description, network.caveat
+            )
         if (name := f"{run.site}/{run.asset}") not in models[run.model_fingerprint].assets:
             models[run.model_fingerprint].assets.append(name)
     return list(models.values())

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
-from nuitwin.config.plant import AssetConfig
+from nuitwin.config.plant import AssetConfig, SensorConfig
 from nuitwin.report.responses import Episode, standing
 from nuitwin.report.spans import NOTHING, Spans
 from nuitwin.store import StoreReader
@@ -19,7 +21,7 @@ _SENSORS_AT_ONCE = 50
 @dataclass(frozen=True)
 class SensorCoverage:
     name: str
-    reporting: Spans
+    heard: Spans  # The buckets that hold its readings.
     usable: Spans  # Reporting, with no maintenance alarm and no inhibit.
     share: float
     silent_s: float
@@ -55,24 +57,15 @@ def sensor_coverage(
     names, found = list(asset.sensors), []
     for at in range(0, len(names), _SENSORS_AT_ONCE):
         some = names[at : at + _SENSORS_AT_ONCE]
-        heard = reader.trends(
+        trends = reader.trends(
             asset.key, "sensor", some, first_us + 1, first_us + buckets * step_us, buckets
         )
         for name in some:
-            sensor, reporting = asset.sensors[name], NOTHING
-            hold_us = round(sensor.silent_after_s * SECOND_US)
-            if name in heard:
-                # A reading counts from the start of its bucket until the twin would call it stale.
-                times = heard[name].time_us
-                opens = (times - 1) // step_us * step_us
-                # Nor is a sensor missing before its first report can be due.
-                if 0 < opens[0] - start_us <= hold_us:
-                    opens[0] = start_us
-                held = Spans.between(opens, times + hold_us)
-                # With hindsight, a silence began when the first missing report was due.
-                excess_us = max(hold_us - round(sensor.interval_s * SECOND_US), 0)
-                ends = np.where(held.ends < end_us, held.ends - excess_us, held.ends)
-                reporting = Spans.between(held.starts, ends) & period
+            sensor = asset.sensors[name]
+            times = trends[name].time_us if name in trends else NOTHING.ends
+            # A reading counts from the start of its bucket.
+            heard = Spans.between((times - 1) // step_us * step_us, times)
+            reporting = _reporting(heard, sensor, period)
             inhibited = inhibits.get(name, NOTHING) & period
             silent = period - reporting - inhibited
             faulty = (standing(alarms, f"sensor:{name}", end_us) & reporting) - inhibited
@@ -81,7 +74,7 @@ def sensor_coverage(
             found.append(
                 SensorCoverage(
                     name,
-                    reporting,
+                    heard,
                     usable,
                     usable.total_s / period.total_s,
                     silent.total_s,
@@ -89,7 +82,30 @@ def sensor_coverage(
                     inhibited.total_s,
                     (period - usable).longest_s,
                     next((why for why, when in reasons.items() if end_us in when.ends), ""),
-                    hold_us,
+                    round(sensor.silent_after_s * SECOND_US),
                 )
             )
     return found
+
+
+def in_contact(asset: AssetConfig, sensors: Sequence[SensorCoverage], period: Spans) -> Spans:
+    """Return when any readings were coming, by the patience of the asset's quickest sensor.
+
+    A sensor that reports once a minute must not bridge a blackout of all the others.
+    """
+    quickest = min(asset.sensors.values(), key=lambda sensor: sensor.silent_after_s)
+    return _reporting(reduce(or_, (sensor.heard for sensor in sensors)), quickest, period)
+
+
+def _reporting(heard: Spans, sensor: SensorConfig, period: Spans) -> Spans:
+    """Hold each reading until the twin would call it stale."""
+    ((start_us, end_us),) = period
+    hold_us = round(sensor.silent_after_s * SECOND_US)
+    # Nor is a sensor missing before its first report can be due.
+    early = (heard.starts > start_us) & (heard.starts <= start_us + hold_us)
+    early[1:] = False
+    held = Spans.between(np.where(early, start_us, heard.starts), heard.ends + hold_us)
+    # With hindsight, a silence began when the first missing report was due.
+    excess_us = max(hold_us - round(sensor.interval_s * SECOND_US), 0)
+    ends = np.where(held.ends < end_us, held.ends - excess_us, held.ends)
+    return Spans.between(held.starts, ends) & period

@@ -93,7 +93,8 @@ def _of_asset(case: Case, asset: AssetRecord) -> Iterator[Finding]:
         yield notable(f"Barriers inhibited: {list_words(inhibited)}.", "barriers")
     if unanswered := [e for e in asset.alarms if e.unanswered]:
         high = sum(episode.raised.priority == "high" for episode in unanswered)
-        text = f"{counted(len(unanswered), 'alarm')} not acknowledged, {high} of high priority."
+        text = f"{counted(len(unanswered), 'alarm')} not acknowledged"
+        text += f", {high} of high priority." if high else "."
         yield (serious if high else notable)(text, "alarms")
     if asset.set_aside:
         listed = list_words([f"{target} ({how})" for target, how in asset.set_aside], 8)

@@ -132,9 +132,18 @@ def alarm_load(feed: TheFeed, hours: Annotated[int, Query(ge=1, le=744)] = 12) -
 
 @router.get("/integrity-case", response_class=HTMLResponse)
 def integrity_case(period: ThePeriod, feed: TheFeed, studies: TheStudies) -> HTMLResponse:
-    """The Asset Integrity Case for a period, as one HTML document."""
+    """The Asset Integrity Case as one HTML document, for the part of a period that is on record."""
+    recorded = [
+        (span[0] - asset.slice_us, span[1])
+        for key, asset in feed.assets.items()
+        if (span := feed.backend.span(key))
+    ]
+    start_us = max(period.start_us, min((first for first, _ in recorded), default=period.end_us))
+    end_us = min(period.end_us, max((last for _, last in recorded), default=0))
+    if start_us >= end_us:
+        raise HTTPException(404, "The history holds nothing from that period.")
     with studies.turn():
-        document = feed.backend.integrity_case(period.start_us, period.end_us)
+        document = feed.backend.integrity_case(start_us, end_us)
     return HTMLResponse(document, headers={"Content-Security-Policy": _CASE_POLICY})
 
 
