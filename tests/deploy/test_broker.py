@@ -78,6 +78,16 @@ def test_a_long_queue_for_an_absent_twin_outlasts_a_restart_of_the_broker(stack)
         assert receive_until(twin, payloads[-1]) == payloads
 
 
+def test_what_a_gateway_sends_at_qos_0_waits_for_an_absent_twin_too(stack):
+    with MqttSource(client(stack, "twin"), READINGS):
+        pass
+    with MqttSource(client(stack, "gateway-demo"), ["spBv1.0/field/NCMD/edge"]) as gateway:
+        assert gateway.publish(OWN, b"at most once")
+    send(client(stack, "gateway-demo"), (OWN, b"at least once"))
+    with MqttSource(client(stack, "twin"), READINGS) as twin:
+        assert receive_until(twin, b"at least once") == [b"at most once", b"at least once"]
+
+
 @pytest.mark.parametrize("name", ["twin", "authority", "../twin", "a b"])
 def test_issuing_never_replaces_a_key_or_takes_a_strange_name(tmp_path, name):
     assert issue(tmp_path, "twin").returncode == 0
