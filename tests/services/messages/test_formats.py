@@ -11,7 +11,8 @@ from nuitwin.readings import Quality
 from nuitwin.sources.codecs import Decoder
 from nuitwin.times import SECOND_US, parse_time
 from tests.support.environment import shared
-from tests.support.messages import NOW_US, decode, decoder_for
+from tests.support.fleet import assets_toml
+from tests.support.messages import NOW_US, bundled_config, decode, decoder_for
 
 GAS = "nui/demo/gen_a/gas_1"
 NOON = "2026-03-01T12:00:00Z"
@@ -247,3 +248,14 @@ def test_a_route_that_cannot_work_is_refused_before_any_message(route, cure):
     with pytest.raises(InputError, match=r"routes\.1") as caught:
         Decoder(parse_config(f"[[mqtt.routes]]\n{route}"))
     assert cure in str(caught.value)
+
+
+def test_an_asset_may_have_two_thousand_sensors_and_no_more():
+    def config(count):
+        more = count - len(bundled_config().assets[0].sensors)
+        sensors = "".join(f"sensors.s{n} = {{}}\n" for n in range(more))
+        return parse_config(assets_toml(1) + sensors)
+
+    assert len(config(2000).assets[0].sensors) == 2000
+    with pytest.raises(InputError, match=r"sensors.*at most 2000"):
+        config(2001)
