@@ -73,8 +73,8 @@ def init(
         starter.notes = {c: n for c, n in (left_out | starter.notes).items() if c not in ignored}
         if not starter.observers("fault") and not starter.observers("release"):
             raise InputError(
-                f"{logs[0]}: no column of {asset} varies enough in {part.describe()} to learn from. "
-                "Choose a longer healthy part."
+                f"{logs[0]}: no column of {asset} varies enough in {part.describe()} to learn "
+                "from. Choose a longer healthy part."
             )
 
     source = f"{', '.join(log.name for log in logs)}; healthy part: {part.describe()}"

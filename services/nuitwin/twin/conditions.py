@@ -121,7 +121,7 @@ def _has_spoken(track: Record, since_us: int) -> bool:
 
 @compiled
 def _maintain(sensors: Records, tracks: Records, latches: Records, now_us: int) -> None:
-    """Run the gateway's latch and each sensor's. While the first is set, silence is its business."""
+    """Run the gateway's latch and each sensor's. While the first is set, it covers silence."""
     silent, heard_us, patience_us = 0, NEVER, 0
     for index in range(len(sensors)):
         silent += tracks[index]["health"] == records.SILENT

@@ -107,14 +107,14 @@ class Twin:
 
     @classmethod
     def restore(cls, asset: AssetConfig, data: bytes) -> Self:
-        """Carry on from a saved state. Under a changed config or model, keep all that still fits."""
+        """Carry on from a saved state. Under a changed config or model, keep what still fits."""
         twin = cls(asset)
         snapshot.load(twin._binding, twin._panel, twin._state, data)
         twin._state.actions = list(filter(twin._fits, twin._state.actions))
         return twin
 
     def _warm_up(self) -> None:
-        """Compile the loops and compute the forecasts now, so that the first alarm need not wait."""
+        """Compile the loops and compute the forecasts now, so that no alarm waits for them."""
         scratch = State.fresh(self._binding, self._panel)
         edges_us = np.array([0, self.asset.slice_us])
         given = stepping.gather(self._binding, self._panel, scratch, scratch.readings, edges_us, {})
@@ -211,7 +211,7 @@ class Twin:
         )
 
     def _take_readings(self, stop_us: int) -> tuple[Readings, int]:
-        """Dequeue the readings up to ``stop_us``, or to where a long gap begins, without repeats."""
+        """Dequeue the readings up to ``stop_us`` or the start of a long gap, without repeats."""
         state, slice_us = self._state, self.asset.slice_us
         times = state.readings.time_us
         ends = -(-times[: np.searchsorted(times, stop_us, "right")] // slice_us) * slice_us

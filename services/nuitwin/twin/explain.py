@@ -127,8 +127,8 @@ class Explainer:
             for index in np.flatnonzero(self.moment.tracks["health"] == records.SILENT)
         ]
         message = (
-            f"Contact with {place} is failing: {len(silent)} of its {len(self.panel.names)} sensors "
-            f"are silent ({list_words([r['label'] for r in silent], 3)}). "
+            f"Contact with {place} is failing: {len(silent)} of its {len(self.panel.names)} "
+            f"sensors are silent ({list_words([r['label'] for r in silent], 3)}). "
             "Its risk figures no longer show what they would have seen."
         )
         return message, "Check the gateway, its power and the link to shore.", silent

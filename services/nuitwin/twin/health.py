@@ -81,7 +81,7 @@ def follow_steadiness(sensor: Record, track: Record, value: float, time_us: int)
 def follow_drift(
     sensors: Records, tracks: Records, index: int, departure: float, spread: float, gap_s: float
 ) -> None:
-    """Follow a sensor's slow departure from its peers. What they share is never put down to drift."""
+    """Follow a sensor's slow departure from its peers. What they share is never drift."""
     sensor, track = sensors[index], tracks[index]
     change = departure - track["offset"]
     # A sensor that is set back to its baseline has been calibrated, however sudden the step.
