@@ -16,6 +16,7 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +79,11 @@ def raises(receiver):
 
 def latency(folder, quick):
     sets, seconds = (5, 15) if quick else (20, 30)
-    field, onsets_us = with_gas(traffic.healthy_sets(sets, seconds), 5, seconds - 6)
+    staggered = {  # So that the gas comes at every point of a slice.
+        key: replace(readings, time_us=readings.time_us + index * SECOND_US // sets)
+        for index, (key, readings) in enumerate(traffic.healthy_sets(sets, seconds).items())
+    }
+    field, onsets_us = with_gas(staggered, 5, seconds - 6)
     with traffic.watching(folder, sets) as stack, stack.publisher() as publisher:
         timed, shift_us = traffic.in_real_time(field)
         traffic.send_when_due(publisher, timed)

@@ -1,22 +1,22 @@
 """``nuitwin export``."""
 
-import gzip
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Annotated, cast
+from typing import Annotated
 
 import typer
 
 from nuitwin.config.service import DEFAULT_STATE
 from nuitwin.errors import InputError
 from nuitwin.runtime.export import Export
-from nuitwin.sinks.files import whole_file
+from nuitwin.sinks.files import data_file
 from nuitwin.store import Key, StoreReader
-from nuitwin.store.database import FILE
+from nuitwin.store.database import FILE, LOCK_FILE
 from nuitwin.store.reader import EARLIEST, LATEST
 from nuitwin.times import format_time, parse_time
+
+_NOT_TEXT = (".xlsx", ".xls", ".ods", ".parquet", ".zip")
+_OWN_ENDINGS = (".secret", ".json")  # The signing secret and the accounts.
 
 
 def _file(text: str) -> typer.models.OptionInfo:
@@ -63,7 +63,7 @@ def export(
         chosen = Export(reader, _chosen(reader.assets(), asset or []), start_us, end_us)
         for what, (path, write) in parts.items():
             if path:
-                with _output(path) as stream:
+                with data_file(path) as stream:
                     count = write(chosen, stream)
                 _say(
                     f"Wrote {count:,} {what} to {'standard output' if str(path) == '-' else path}."
@@ -79,8 +79,11 @@ def _check_targets(paths: list[Path], state: Path) -> None:
     for path, place in zip(paths, places, strict=True):
         if places.count(place) > 1:
             raise InputError(f"{path} is named twice. Give each part a file of its own.")
-        if place.parent == state.resolve() and place.name.startswith(FILE):
-            raise InputError(f"{path} is the store itself. Name another file.")
+        own = place.name.startswith((FILE, LOCK_FILE)) or place.suffix in _OWN_ENDINGS
+        if own and place.parent == state.resolve():
+            raise InputError(f"{path} is a part of the store itself. Name a file outside {state}.")
+        if path.suffix.lower() in _NOT_TEXT:
+            raise InputError(f"{path}: export writes CSV and JSON Lines. Name a .csv or .jsonl.")
 
 
 def _chosen(keys: list[Key], names: list[str]) -> list[Key]:
@@ -89,16 +92,6 @@ def _chosen(keys: list[Key], names: list[str]) -> list[Key]:
             known = ", ".join("/".join(key) for key in keys[:20])
             raise InputError(f'There is no asset "{name}". Name one of: {known}.')
     return [key for key in keys if not names or {key[1], "/".join(key)} & set(names)]
-
-
-@contextmanager
-def _output(path: Path) -> Iterator[IO[bytes]]:
-    with whole_file(path) as stream:
-        if path.suffix.lower() != ".gz":
-            yield stream
-            return
-        with gzip.GzipFile("", "wb", 3, stream, mtime=0) as packed:
-            yield cast("IO[bytes]", packed)
 
 
 def _warn_of_omissions(chosen: Export, *, with_actions: bool) -> None:

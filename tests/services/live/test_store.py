@@ -190,6 +190,8 @@ def test_an_export_can_be_narrowed_and_refuses_what_makes_no_sense(rig, tmp_path
         (state, f"--out={out}", "--asset=gen_q"): "demo/gen_a",
         (state, f"--out={out}", f"--risk={out}"): "named twice",
         (state, f"--out={rig.folder}/twin.db"): "the store itself",
+        (state, f"--out={rig.folder}/webhook.secret"): "the store itself",
+        (state, f"--out={tmp_path}/log.xlsx"): "writes CSV",
         (f"--state={tmp_path}/none", f"--out={out}"): "no twin.db",
     }.items():
         assert complaint in in_process("export", *flags, status=2).stderr
