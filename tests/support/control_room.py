@@ -17,7 +17,7 @@ PASSWORD = "a long password"
 USERS = {"desk": Role.OPERATOR, "wall": Role.VIEWER}
 LEAK_S = 180  # When the scenarios' faults begin.
 
-_RUN_S = 900
+_RUN_S = 2400  # Longer than the slowest machine needs for the tests that share a plant.
 
 
 class Service(Serve):
@@ -56,17 +56,18 @@ class Service(Serve):
 class Plant:
     """Publishes the simulator's readings for both sets in real time, stamped as now.
 
-    Each set is healthy until ``play`` cuts to a scenario.
+    Each set is healthy until ``play`` cuts to a scenario. ``backlog_s`` of it are sent at once.
     """
 
-    def __init__(self, service, assets=("gen_a", "gen_b"), site="demo"):
+    def __init__(self, service, assets=("gen_a", "gen_b"), site="demo", backlog_s=0):
+        self._backlog_us = backlog_s * 10**6
         self._site, self._playing, self._done = site, {}, threading.Event()
         self._client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         self._client.reconnect_delay_set(1, 1)
         self._client.connect_async("127.0.0.1", service.broker_port)
         self._thread = threading.Thread(target=self._report, daemon=True)
         for asset in assets:
-            self.play(asset, "healthy", from_s=0)
+            self.play(asset, "healthy", from_s=backlog_s)
 
     def play(self, asset, scenario, from_s=LEAK_S):
         readings = simulated(scenario, _RUN_S)
@@ -87,7 +88,9 @@ class Plant:
         self._client.loop_stop()
 
     def _report(self):
-        sent_us = time.time_ns() // 1000
+        sent_us = time.time_ns() // 1000 - self._backlog_us
+        while not (self._client.is_connected() or self._done.wait(0.05)):
+            pass
         while not self._done.wait(0.25):
             now_us = time.time_ns() // 1000
             for asset, (readings, shift_us) in list(self._playing.items()):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from nuitwin.config import AssetConfig, Config
 from nuitwin.readings import Quality, Readings
+from nuitwin.sinks.files import whole_file
 from nuitwin.times import SECOND_US
 from nuitwin.twin import Twin
 from nuitwin.twin.results import Alert, Event, Update
@@ -63,7 +64,8 @@ class StoryWriter:
             layout = describe_layout(chapter.asset, Twin(chapter.asset).network, self._tolerability)
             assets.append({"layout": layout.model_dump(mode="json"), **chapter.to_json()})
         story = {"format": 1, "title": self._title, "assets": assets}
-        Path(path).write_text(bundle_report(story), encoding="utf-8", errors="replace")
+        with whole_file(path) as stream:
+            stream.write(bundle_report(story).encode(errors="replace"))
 
     def _followed(self) -> dict[AssetKey, "_Chapter"]:
         return {key: chapter for key, chapter in self._chapters.items() if chapter.whole}

@@ -1,17 +1,25 @@
 import pytest
 
+from nuitwin.times import parse_time
 from tests.support.control_room import Plant, Service, chromium
 from tests.support.environment import wait_for
 
 PATIENCE_MS = 120_000  # It only stops a hung test.
+QUIET_S = 30  # With only a few quiet seconds, hindsight finds that the leak was there all along.
+
+
+def recorded_s(service, asset):
+    span = service.read(f"assets/demo/{asset}/span")
+    return (parse_time(span["end"]) - parse_time(span["start"])) / 1e6 if span else 0
 
 
 @pytest.fixture(scope="session")
 def leaking(tmp_path_factory):
     """A service whose gen_b has a standing leak, while gen_a is healthy."""
-    with Service(tmp_path_factory.mktemp("leaking")) as service, Plant(service) as plant:
+    folder = tmp_path_factory.mktemp("leaking")
+    with Service(folder) as service, Plant(service, backlog_s=QUIET_S) as plant:
+        wait_for(lambda: all(recorded_s(service, asset) >= QUIET_S for asset in ("gen_a", "gen_b")))
         wait_for(lambda: all(asset["data"] == "live" for asset in service.read("assets")))
-        wait_for(lambda: len(service.read("assets/demo/gen_b/trends")["risk"]["fire"]["low"]) > 0)
         plant.play("gen_b", "large_leak", from_s=175)
         wait_for(lambda: service.alarm("gen_b", "gas_release")["active"])
         yield service

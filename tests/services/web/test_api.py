@@ -136,6 +136,7 @@ def test_senseless_action_is_refused_and_not_recorded(leaking, action, status, t
         (f"{HEALTHY}/trends?start=2026-02-01&end=2026-01-01", 400, "before its end"),
         (f"{HEALTHY}/trends?buckets=0", 422, "buckets"),
         (f"{HEALTHY}/moment?time=1999-01-01", 404, "nothing from that early"),
+        ("integrity-case?end=1999-01-01", 404, "nothing from that period"),
         (f"{HEALTHY}/forecast?horizon_s=nan", 422, "horizon_s"),
         (f"{HEALTHY}/hindsight?output=fire_next_1h", 400, "look back"),
     ],

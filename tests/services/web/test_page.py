@@ -77,7 +77,7 @@ def test_viewer_is_refused_an_acknowledgement(page, leaking):
 def test_every_view_opens_from_the_keyboard_and_shows_the_leak(page, leaking):
     sign_in(page, leaking.url, "wall")
     page.keyboard.press("2")
-    expect(region(page, "Bow-tie").locator(".top.intolerable")).to_contain_text("Gas release")
+    expect(region(page, "Bow-tie").locator(".top.intolerable")).to_contain_text("Intolerable")
     expect(region(page, "Generator set").locator(".callout.abnormal").first).to_be_visible()
     expect(region(page, "Risk and readings").locator(".legend .dashed")).to_be_visible()
     page.keyboard.press("3")
@@ -123,10 +123,16 @@ def test_alarm_is_shelved_with_a_reason_and_an_end(page, leaking):
 
 def test_integrity_case_opens_from_the_page(page, leaking):
     sign_in(page, f"{leaking.url}/#/records", "wall")
+    page.get_by_label("Period of the case").select_option("Whole record")
     with page.context.expect_page() as opened:
         page.get_by_role("link", name="Asset Integrity Case").click()
-    expect(opened.value.locator("body")).to_contain_text("Integrity Case")
-    expect(opened.value.locator("body")).to_contain_text("Gas release")
+    case = opened.value
+    expect(case.locator("#summary")).to_contain_text("gen_b. In the intolerable band: Gas release")
+    expect(case.locator("header")).not_to_contain_text("1970-")
+    case.emulate_media(media="print")
+    case.set_viewport_size({"width": 688, "height": 900})  # A4, inside its margins.
+    expect(case.locator("#model")).to_be_visible()
+    assert case.evaluate("() => document.documentElement.scrollWidth") == 688
 
 
 def test_reference_lists_the_api(page, leaking):

@@ -42,6 +42,7 @@ export function BowTie({ layout, risk, causes, barriers, focus, onFocus }) {
     <button class="event ${kind} ${band(name)}" aria-pressed=${String(name === focus)}
       title=${BANDS[band(name)]} onClick=${() => onFocus(name)}>
       <span>${layout.outputs[name].label}</span><b>${chance(risk[name])}</b>
+      ${isAbnormal(band(name)) && html`<em>${BANDS[band(name)]}</em>`}
     </button>`;
   const side = (preventive) =>
     Object.keys(layout.barriers).filter((name) => layout.barriers[name].preventive === preventive);

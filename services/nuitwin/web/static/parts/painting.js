@@ -93,8 +93,9 @@ export function paintOver(plot, theme, { log, marks = [], now, cursor, series })
   const tagged = series.filter((s) => s.tag && s.trend?.high.length);
   const ends = tagged.map((s) => ({ ...s, at: y(log ? logOf(s.trend.high.at(-1)) : s.trend.high.at(-1)) }));
   let floor = top + height + 0.6 * unit;
-  for (const end of ends.sort((a, b) => b.at - a.at)) {
-    floor = Math.min(end.at, floor - 0.8 * unit);
+  for (const [index, end] of ends.sort((a, b) => b.at - a.at).entries()) {
+    const highest = top + (0.4 + 0.8 * (ends.length - 1 - index)) * unit; // With room for those above.
+    floor = Math.max(Math.min(end.at, floor - 0.8 * unit), highest);
     const right = Math.min(x(end.trend.time_s.at(-1)), left + width);
     text(end.tag, right + 0.3 * unit, floor, end.colour, "left", 700);
   }

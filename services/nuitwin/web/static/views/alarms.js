@@ -86,9 +86,10 @@ function AlarmDetail({ alarm, onAsk }) {
           <button class=${look} onClick=${ask("acknowledge")}>With a note…</button>`}
         ${kindsFor(alarm).map((kind) => html`
           <button key=${kind} class=${look} onClick=${ask(kind)}>${ACTION_NAMES[kind]}…</button>`)}
-        <span class="spacer" />
-        <a href=${link("asset", { asset, output: alarm.alarm })}>Asset</a>
-        <a href=${link("history", { asset, alert: alert?.id })}>History</a>
+        <span class="links">
+          <a href=${link("asset", { asset, output: alarm.alarm })}>Asset</a>
+          <a href=${link("history", { asset, alert: alert?.id })}>History</a>
+        </span>
       </div>
       ${alert && html`
         <h3>Why, as of ${stamp(seconds(alert.time))}</h3>

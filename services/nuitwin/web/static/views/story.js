@@ -115,7 +115,8 @@ function Events({ alerts, cursor, onPick }) {
     </ol>`;
 }
 
-function onsetWords({ onset, earliest, latest }) {
+function onsetWords({ onset, earliest, latest, smoothed }) {
+  if (!onset && smoothed.low[0] >= 0.5) return "With hindsight, it had already begun when this period starts.";
   if (!onset) return "With hindsight, it did not begin in this period.";
   const [best, from, to] = [onset, earliest, latest].map((time) => clock(seconds(time ?? onset)));
   return `With hindsight, it began at about ${best}, and between ${from} and ${to}.`;
@@ -187,6 +188,7 @@ export function Story({ layout, span, alerts, source, wanted, lead, tools }) {
       <${TimeField} label="From" timeS=${start} onChange=${(from) => zoom(from, end)} />
       <span class="soft">to</span>
       <${TimeField} label="To" timeS=${end} onChange=${(to) => zoom(start, to)} />
+      <span class="soft">UTC</span>
       <span class="spacer" />
       ${tools?.(period)}
     </div>

@@ -87,7 +87,7 @@ function Comparison({ layout, base, changed, output, onOutput }) {
           ${changed && html`
             <td class="number"><b>${chance(changed.risk[name].at(-1))}</b></td>
             <td>${effect(base.risk[name].at(-1), changed.risk[name].at(-1))}</td>`}
-          <td class="number soft">${chance(base.limits[name])}</td>
+          <td class="number soft">${chance(base.limits[name] && Number(base.limits[name].toPrecision(9)))}</td>
           <td>${untilLimit(base, name)}</td>
           ${changed && html`<td>${untilLimit(changed, name)}</td>`}
         </tr>`)}
