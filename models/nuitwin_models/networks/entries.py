@@ -198,7 +198,7 @@ def parse_document(written: Any) -> Document:
         raise ModelError('a model needs "nodes": a list, each with an id, states and a table.')
     structural = ("extends", "remove", "classes", "instances", "caveat")
     _refuse_near_misses(written, structural, Document, "")
-    if str(written.get("format", FORMAT)) != str(FORMAT):
+    if str(written.get("format", FORMAT)).removesuffix(".0") != str(FORMAT):
         raise ModelError(f"its format is not {FORMAT}, which this version reads. Upgrade nuitwin.")
     return _validated(Document, written, "")
 

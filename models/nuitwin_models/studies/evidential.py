@@ -20,6 +20,8 @@ __all__ = ["OVERALL", "Assessment", "Attribute", "Fold", "Score", "assess", "com
 OVERALL = "overall"
 
 _ROUNDING = 1e-6
+_PRAISE = ("good", "very good", "excellent", "best")
+_BLAME = ("poor", "very poor", "bad", "very bad", "worst")
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,9 @@ class Assessment:
     def __post_init__(self) -> None:
         if len(set(self.grades)) != len(self.grades) or len(self.grades) < 2:
             raise ModelError("Give at least two grades, worst first, each named once.")
+        first, last = self.grades[0], self.grades[-1]
+        if first.lower() in _PRAISE and last.lower() in _BLAME:
+            raise ModelError(f'The grades run from "{first}" to "{last}". Put the worst first.')
         utilities = self.utility_of_grades.tolist()
         if len(utilities) != len(self.grades) or not all(a < b for a, b in pairwise(utilities)):
             raise ModelError(

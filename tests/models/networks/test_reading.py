@@ -50,6 +50,11 @@ def test_a_code_page_is_used_if_declared_and_never_guessed(folder):
         load(folder, ".yaml", "nodes:\n  - id: é".encode("latin-1"))
 
 
+def test_yaml_copied_from_a_web_page_loads(folder):
+    text = "format: 1.0\nnodes:\n  - id: a\n    states: [x]\n    cpt: [1]"
+    assert load(folder, ".yaml", text.replace(" ", "\xa0")).query() == {"a": {"x": 1}}
+
+
 def test_yaml_leaves_names_as_they_are_typed(folder):
     network = load(folder, ".yaml", "nodes: [{id: on, states: [no, 1.10, 010], cpt: [1, 0, 0e0]}]")
     assert network.nodes["on"].states == ("no", "1.10", "010")

@@ -138,3 +138,8 @@ def test_a_bad_table_of_beliefs_names_its_place(table, rows, message):
 def test_each_method_draws_its_result(tmp_path, arguments, words):
     in_process("study", *arguments.split(), "--plot", tmp_path / "plot.svg")
     assert words in (tmp_path / "plot.svg").read_text()
+
+
+def test_grades_that_run_from_best_to_worst_are_refused_rather_than_ranked_backwards(table):
+    backwards = table("attribute,alternative,Excellent,Fair,Poor\ncost,mesh,1,0,0\n")
+    assert "worst first" in in_process("study", "evidential", backwards, status=2).stderr
