@@ -1,5 +1,6 @@
 """Discrete Bayesian networks: exact queries, and an exact filter for streams.
 
+>>> from nuitwin_models import Filter, load_network
 >>> network = load_network("generator_set")
 >>> live = Filter(network)
 >>> live.step({"release": "large"})["uncontrolled_release"]["yes"] > 0.9

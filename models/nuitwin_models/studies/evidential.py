@@ -165,7 +165,7 @@ def fold(weights: ArrayLike, beliefs: ArrayLike) -> Iterator[Fold]:
 def combine(weights: ArrayLike, beliefs: ArrayLike) -> NDArray[np.float64]:
     """Return the combined belief in each grade. What it lacks of 1 is unknown.
 
-    >>> combine([0.5, 0.5], [[1, 0], [0, 1]]).tolist()
+    >>> combine([0.5, 0.5], [[1, 0], [0, 1]]).round(9).tolist()
     [0.5, 0.5]
     """
     *_, last = fold(weights, beliefs)

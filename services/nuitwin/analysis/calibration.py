@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import tomlkit
@@ -13,7 +13,7 @@ from nuitwin.analysis.healthy import Sample
 from nuitwin.analysis.starter import fault_correlation_s, typical_deviation
 from nuitwin.analysis.starter_text import toml_value
 from nuitwin.config import AssetConfig, Config
-from nuitwin.config.plant import Baseline, Mode, SensorConfig
+from nuitwin.config.plant import RUNNING_FIRST, Baseline, Mode, SensorConfig
 
 # Evidence adds up for as long as a wander lasts, so its rare extremes must still look healthy.
 _WIDENING = 2.0
@@ -68,7 +68,7 @@ def _refit_sensor(
     baselines: dict[Mode, Baseline] = {}
     changes: dict[str, Any] = {}
     gain = None
-    for mode in sorted(get_args(Mode), key=lambda m: m != "running") if modal else ["running"]:
+    for mode in RUNNING_FIRST if modal else RUNNING_FIRST[:1]:
         chosen = modes.during(mode, sample.time_us, sensor.settle_s) | (not modal)
         old = sensor.baseline_in(mode)
         if old is None or chosen.sum() < _MIN_READINGS:

@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +22,15 @@ from nuitwin.analysis.fitting import (
     usual_interval_s,
 )
 from nuitwin.analysis.healthy import Sample
-from nuitwin.config.plant import Baseline, Mode, ModeConfig, SensorConfig, Signature
+from nuitwin.config.plant import (
+    ALL_MODES,
+    RUNNING_FIRST,
+    Baseline,
+    Mode,
+    ModeConfig,
+    SensorConfig,
+    Signature,
+)
 from nuitwin.errors import InputError
 from nuitwin.times import SECOND_US
 from nuitwin.twin.panel import deviation
@@ -104,7 +112,7 @@ def learn(samples: Sequence[Sample], gas: Collection[str], mode_from: str | None
 
 def typical_deviation(sensor: SensorConfig) -> float:
     """Return a sensor's deviation when running, or in the first mode that has a baseline."""
-    baselines = [sensor.baseline_in(mode) for mode in ("running", *get_args(Mode))]
+    baselines = [sensor.baseline_in(mode) for mode in RUNNING_FIRST]
     return deviation(sensor, next(filter(None, baselines)))
 
 
@@ -132,8 +140,7 @@ def _learn_sensor(
     baseline: Baseline | dict[Mode, Baseline] = whole.baseline(whole.widened_wander)
     if modes is not None:
         fits = {
-            m: fit(sample.value[modes.during(m, sample.time_us)], interval_s)
-            for m in get_args(Mode)
+            m: fit(sample.value[modes.during(m, sample.time_us)], interval_s) for m in ALL_MODES
         }
         baseline = {mode: f.baseline(f.widened_wander) for mode, f in fits.items() if f}
         whole = fits["running"] or whole

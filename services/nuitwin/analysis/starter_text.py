@@ -63,7 +63,7 @@ def _asset(site: str, asset: str, starter: Starter) -> list[str]:
         lines += _pairs({output: {"label": label, "when": {node: ["yes"]}}})
     for node in filter(starter.observers, nodes):
         output, _, priority, response = _OUTPUTS[node]
-        settings = {"priority": priority, "raise_at": 0.5, "clear_at": 0.1}
+        settings: dict[str, Any] = {"priority": priority, "raise_at": 0.5, "clear_at": 0.1}
         settings |= {"clear_after_s": 10 * starter.slice_s, "response": response}
         lines += ["", f"[assets.alarms.{output}]", *_pairs(settings)]
 

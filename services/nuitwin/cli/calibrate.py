@@ -3,20 +3,20 @@
 import sys
 from collections import defaultdict
 from pathlib import Path
-from typing import Annotated, get_args
+from typing import Annotated
 
 import typer
 
 from nuitwin.analysis.calibration import Refit, refit, rewrite
 from nuitwin.analysis.healthy import Sample, healthy_samples
+from nuitwin.cli.config_output import refuse_log, write_config
 from nuitwin.cli.healthy_options import Periods, Rows, healthy_part
 from nuitwin.cli.log_options import LogFlags, with_log_flags
 from nuitwin.cli.study.output import print_table
 from nuitwin.config import parse_config
 from nuitwin.config.file import BUNDLED, read_config_text
-from nuitwin.config.plant import Mode
+from nuitwin.config.plant import ALL_MODES
 from nuitwin.errors import InputError
-from nuitwin.sinks.files import whole_file
 from nuitwin.sources.logs import read_series
 
 
@@ -63,17 +63,8 @@ def calibrate(
         how = "--yes, or --out FILE" if config else "--out FILE"
         print(f"Nothing was written. To keep these figures, pass {how}.")
         return
-    _write(target, rewrite(text, loaded, refits), config, logs)
-
-
-def _write(target: Path, text: str, config: Path | None, logs: list[Path]) -> None:
-    parse_config(text, target)
-    if target.exists():
-        if any(target.samefile(log) for log in logs):
-            raise InputError(f"{target} is the log itself. Give --out another name.")
-        target.with_name(target.name + ".bak").write_bytes(target.read_bytes())
-    with whole_file(target) as stream:
-        stream.write(text.encode())
+    refuse_log(target, logs)
+    write_config(target, rewrite(text, loaded, refits))
     print(f"Wrote {target}.")
     if config and target.resolve().parent != config.resolve().parent:
         print("Any relative path in it now starts at another folder. Check those.", file=sys.stderr)
@@ -84,7 +75,7 @@ def _show(result: Refit) -> None:
     for name, old in result.asset.sensors.items():
         if (new := result.sensors.get(name)) is None:
             continue
-        for mode in get_args(Mode) if isinstance(new.baseline, dict) else [None]:
+        for mode in ALL_MODES if isinstance(new.baseline, dict) else [None]:
             was, now = old.baseline_in(mode or "running"), new.baseline_in(mode or "running")
             if was and now and was != now:
                 figures = [

@@ -1,6 +1,7 @@
 """``nuitwin check``."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,7 @@ from nuitwin_models import ModelError, Network, lint, load_network
 from nuitwin_models.networks.sources import SUFFIXES, bundled
 
 _SHOWN_OF_A_KIND = 5
+_OF_BASELINES = ("alarming_baseline", "effect_without_cause")
 
 
 def check(
@@ -64,18 +66,27 @@ def _check_config(file: str | None, everything: bool) -> int:
         if network.fingerprint not in models:
             models.add(network.fingerprint)
             name = asset.model if isinstance(asset.model, str) else "Its model"
-            warnings += _check_model(name, network, everything)
+            warnings += _check_model(name, network, everything, _watched_roots(asset, network))
     return warnings
 
 
-def _check_model(name: str, network: Network, everything: bool) -> int:
+def _watched_roots(asset: AssetConfig, network: Network) -> set[str]:
+    """Return the nodes whose baseline is set by readings, which ``review`` has tried out."""
+    observed = {node for sensor in asset.sensors.values() for node in sensor.observes}
+    return {node for node in observed if tuple(network.nodes[node].parents) == (f"{node}[-1]",)}
+
+
+def _check_model(
+    name: str, network: Network, everything: bool, watched: Collection[str] = ()
+) -> int:
     kind = "dynamic" if network.is_dynamic else "static"
     print(f"{name}: a {kind} network of {_count(len(network.nodes), 'node')}.")
     for note in network.import_notes:
         print(f"  note: {note}")
     by_kind: dict[str, list[str]] = defaultdict(list)
     for finding in lint(network):
-        by_kind[finding.kind].append(finding.message)
+        if finding.node not in watched or finding.kind not in _OF_BASELINES:
+            by_kind[finding.kind].append(finding.message)
     for kind, messages in by_kind.items():
         shown = messages if everything else messages[:_SHOWN_OF_A_KIND]
         for message in shown:

@@ -11,12 +11,11 @@ import typer
 from nuitwin.analysis.healthy import Sample, healthy_samples
 from nuitwin.analysis.starter import Starter, learn
 from nuitwin.analysis.starter_text import config_text
+from nuitwin.cli.config_output import refuse_log, write_config
 from nuitwin.cli.healthy_options import Periods, Rows, healthy_part
 from nuitwin.cli.log_options import LogFlags, with_log_flags
-from nuitwin.config import parse_config
 from nuitwin.config.plant import require_known
 from nuitwin.errors import InputError
-from nuitwin.sinks.files import whole_file
 from nuitwin.sources.logs import Recording, Series, read_series
 from nuitwin.times import format_duration
 
@@ -50,8 +49,7 @@ def init(
     The outputs are `fault` and, with --gas, `gas_release`.
     """
     healthy_part(healthy, healthy_rows, log_flags.over())  # Refuse a bad flag before a long read.
-    if any(out.exists() and log.exists() and out.samefile(log) for log in logs):
-        raise InputError(f"{out} is the log itself. Give --out another name.")
+    refuse_log(out, logs)
     recording = read_series(logs, log_flags.over())
     part = healthy_part(healthy, healthy_rows, recording.options)
     ignored = _choose("--ignore", ignore, recording)
@@ -78,10 +76,7 @@ def init(
             )
 
     source = f"{', '.join(log.name for log in logs)}; healthy part: {part.describe()}"
-    text = config_text(source, starters, recording.options)
-    parse_config(text, out)
-    with whole_file(out) as stream:
-        stream.write(text.encode())
+    write_config(out, config_text(source, starters, recording.options))
     print(*recording.summary.lines(), sep="\n", file=sys.stderr)
     for (_, asset), starter in starters.items():
         _report(asset, starter)

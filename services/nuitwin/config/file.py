@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -157,7 +158,7 @@ _REPLACED_WHOLE = ("baseline", "model", "when", "failed")
 def _describe(error: ValidationError, file: Path, document: Table) -> str:
     lines: dict[str, str] = {}
     for problem in error.errors():
-        place, table = [], document
+        place, table, parent = [], document, document
         for step in problem["loc"]:
             if isinstance(table, list) and isinstance(step, int) and step < len(table):
                 table = table[step]
@@ -165,13 +166,25 @@ def _describe(error: ValidationError, file: Path, document: Table) -> str:
                     str(table.get("id", step + 1) if isinstance(table, dict) else step + 1)
                 )
             elif isinstance(table, dict) and step in table:
-                table = table[str(step)]
+                parent, table = table, table[str(step)]
                 place.append(str(step))
         message = problem["msg"].removeprefix("Value error, ")
         if problem["type"] == "missing":
             message = f'"{problem["loc"][-1]}" is missing. Add it.'
         elif problem["type"] == "extra_forbidden":
-            message = "there is no such setting. Check its spelling."
+            message = f"there is no such setting. {_respelling(str(problem['loc'][-1]), parent)}"
+        elif problem["type"] in ("tuple_type", "list_type") and isinstance(problem["input"], dict):
+            message = f"this is a list of tables. Write [[{problem['loc'][-1]}]], in two brackets."
         where = ".".join(place)
         lines.setdefault(where, f"{file}{', ' if where else ''}{where}: {message}")
     return "\n".join(list(lines.values())[:5])
+
+
+def _respelling(key: str, table: Table) -> str:
+    """Suggest a key, from the kinds of table that know most of this one's other keys."""
+    kinds = [set(kind.model_fields) for kind in Section.__subclasses__()]
+    kinds = [fields for fields in kinds if key not in fields]
+    most = max(len(fields & table.keys()) for fields in kinds)
+    known = {name for fields in kinds if len(fields & table.keys()) == most for name in fields}
+    close = get_close_matches(key, sorted(known), 1, cutoff=0.75)
+    return f'Did you mean "{close[0]}"?' if close else "Check its spelling, and its table."

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -16,6 +16,9 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Mode = Literal["stopped", "starting", "running", "stopping"]
+
+ALL_MODES: tuple[Mode, ...] = get_args(Mode)
+RUNNING_FIRST = tuple(sorted(ALL_MODES, key=lambda mode: mode != "running"))
 
 
 def require_known(what: str, name: str, known: Iterable[str]) -> None:

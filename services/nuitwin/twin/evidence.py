@@ -60,7 +60,7 @@ def gather(
             tracks[index]["voting"] = False
 
         while reading < len(time_us) and time_us[reading] <= end_us:
-            index, now_us = np.int64(sensor_of[reading]), time_us[reading]
+            index, now_us = sensor_of[reading] + 0, time_us[reading]  # Widened to 64 bits.
             if _accept(sensors, tracks, plant, index, now_us, values[reading], qualities[reading]):
                 gap_s = _measure(sensors, follows, tracks, plant, index, now_us)
                 _weigh(sensors[index], tracks[index], links, nodes, tables, testimony, cases,

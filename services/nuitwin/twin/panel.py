@@ -6,11 +6,11 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
-from nuitwin.config.plant import Baseline, SensorConfig
+from nuitwin.config.plant import ALL_MODES, Baseline, SensorConfig
 from nuitwin.times import SECOND_US
 from nuitwin.twin import records
 from nuitwin.twin.binding import Binding
-from nuitwin.twin.records import MODES, Record
+from nuitwin.twin.records import Record
 from nuitwin.twin.signatures import GRID_HALF, likelihood_table
 
 GATEWAY = "gateway"
@@ -130,8 +130,7 @@ def _fill_sensor(sensor: Record, config: SensorConfig) -> None:
     sensor["weight"], sensor["group"] = 1, -1
     sensor["on_change"] = config.on_change
     sensor["modal"] = isinstance(config.baseline, dict)
-    for index, mode in enumerate(MODES):
-        baseline = config.baseline_in(mode) if index != records.UNKNOWN else _in_any_mode(config)
+    for index, baseline in enumerate([*map(config.baseline_in, ALL_MODES), _in_any_mode(config)]):
         if baseline is None:
             sensor["mean"][index] = sensor["deviation"][index] = math.nan
         else:

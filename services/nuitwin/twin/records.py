@@ -3,12 +3,12 @@
 Saved states keep fields by name, so a field may be added but never given a new meaning.
 """
 
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nuitwin.config.plant import Mode
+from nuitwin.config.plant import ALL_MODES
 from nuitwin.twin.results import Health
 
 Records = NDArray[Any]
@@ -16,7 +16,7 @@ Record = Any
 
 NEVER = -(2**62)  # An instant before any other.
 
-MODES = (*get_args(Mode), "unknown")
+MODES = (*ALL_MODES, "unknown")
 STOPPED, STARTING, RUNNING, STOPPING, UNKNOWN = range(len(MODES))
 
 HEALTHS = tuple(Health)

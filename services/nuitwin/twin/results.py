@@ -82,7 +82,9 @@ class Alert:
 
     @classmethod
     def from_json(cls, body: Mapping[str, Any]) -> "Alert":
-        fields = {k: tuple(v) if isinstance(v, list) else v for k, v in body.items()}
+        fields: dict[str, Any] = {
+            k: tuple(v) if isinstance(v, list) else v for k, v in body.items()
+        }
         fields["time_us"] = parse_time(fields.pop("time"))
         fields["event"] = Event(fields["event"])
         fields["state"] = AlarmState(fields["state"])

@@ -34,7 +34,7 @@ def unexplained(panel: Panel, frames: Records, marginals: Marginals) -> NDArray[
     """
     z = frames["z"]
     far = (np.abs(z) > STRANGE_Z) & (frames["health"] == records.OK)
-    lack = far.astype(np.float64)
+    lack: NDArray[np.float64] = far.astype(np.float64)
     if far.any():
         for link, (_, node) in zip(panel.links, panel.link_names, strict=True):
             index = link["sensor"]
