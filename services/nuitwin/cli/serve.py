@@ -1,5 +1,6 @@
 """``nuitwin serve``."""
 
+import gc
 import logging
 
 from nuitwin.cli import service_options as options
@@ -48,5 +49,6 @@ def serve(
                 log.info("No receiver is set, so alerts go only to the page and this log.")
             count, folder = len(settings.assets), settings.service.state
             log.info("Watching %d assets, with state in %s. Page: %s", count, folder, service.url)
+            gc.freeze()  # Or each full collection would walk the libraries, and delay an alert.
             service.run(stop)
             log.info("Stopping.")

@@ -105,6 +105,21 @@ def test_an_alarm_of_another_asset_is_on_time_while_a_backlog_is_filtered(tmp_pa
         assert_equals_clean_replay(rig.reader, long[long.time_us < at(7200)])
 
 
+def test_a_backlogs_slices_share_steps_and_a_live_slice_does_not_wait_for_them(tmp_path):
+    backlog = messages(simulated(seconds=20), A, -3600 * SECOND_US)
+    with Rig(tmp_path, "") as rig:
+        rig.play(messages(simulated(seconds=6), B), 6)
+        closed_us = set()
+        for second in range(20):
+            rig.put(*between(backlog, second - 3600, second - 3599))
+            rig.play([], 6 + (second + 1) / 10)
+            closed_us.add(rig.status(A).time_us)
+            assert rig.status(B).time_us == at(4 + (second + 1) // 10 + 1)
+        assert 3 <= len(closed_us - {None}) <= 5
+        rig.loop.turn()
+        assert rig.status(A).time_us == at(18 - 3600)
+
+
 def test_data_older_than_the_window_is_journalled_and_counted_but_not_filtered(tmp_path, caplog):
     with Rig(tmp_path, ONE_SET + "[service]\nlate_window_h = 0.01") as rig:
         rig.play(messages(simulated(seconds=100)), 100, step_s=5)

@@ -1,8 +1,9 @@
 """The service's one working thread. Live slices come first, and all else in short steps."""
 
 import logging
+import math
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 
 from nuitwin.runtime.live.clock import ServerClock
@@ -16,7 +17,10 @@ from nuitwin.twin.results import Alert
 _IDLE_S = 0.2
 _BUDGET_S = 0.05  # For catching up and correcting, between two looks at the live slices.
 _LIVE_SLICES = 5  # An asset further behind than this is catching up.
+_GATHERED_SLICES = 100  # Enough to be worth a step of their own.
 _RETRY_S = 0.5
+_GATHER_S = 0.5  # The longest that a backlog's slices wait for more.
+_LULL_S = 0.02  # With no message for this long, a backlog has ended.
 
 log = logging.getLogger(__name__)
 
@@ -65,16 +69,17 @@ class Loop:
         self.intake.wait(self._wait_s)
         self._wait_s = 0
         self._run_clocks()
+        taken = self.intake.messages
         self.intake.take()
-        now_s = self.clock.steady_s()
+        now_s, flowing = self.clock.steady_s(), self.intake.messages > taken
+        resting = {w for w in self.watches.values() if flowing and _can_gather(w, now_s)}
         for watch in self.watches.values():
-            overdue_us = watch.overdue_us
-            if overdue_us is not None and 0 <= overdue_us < _LIVE_SLICES * watch.asset.slice_us:
+            if watch not in resting and _is_overdue(watch, _LIVE_SLICES):
                 self._note(watch.advance(now_s))
-        busy = self._catch_up()
+        busy = self._catch_up(resting)
         self._note(self.upkeep.step())
         if not (busy or self.upkeep.busy):
-            self._wait_s = self._until_next_slice_s()
+            self._wait_s = min(self._until_next_slice_s(), _LULL_S if resting else _IDLE_S)
 
     def _run_clocks(self) -> None:
         now_s, now_us = self.clock.steady_s(), self.clock.now_us()
@@ -82,7 +87,7 @@ class Loop:
         for watch in self.watches.values():
             watch.run(elapsed_us, now_us)
 
-    def _catch_up(self) -> bool:
+    def _catch_up(self, resting: Container[Watch]) -> bool:
         """Give the assets that are behind a step each, by turns. Return whether any took one."""
         now_s, worked = self.clock.steady_s(), False
         for _ in range(len(self._turns)):
@@ -90,7 +95,7 @@ class Loop:
             self._turns.rotate(-1)
             if watch.owes_correction(now_s):
                 self._note(watch.correct(now_s))
-            if (overdue_us := watch.overdue_us) is not None and overdue_us >= 0:
+            if watch not in resting and _is_overdue(watch):
                 self._note(watch.advance(now_s))
             if watch.advanced_s == now_s:
                 worked = True
@@ -110,3 +115,18 @@ class Loop:
             self.alerts[alert.event] += 1
             when = format_time(alert.time_us) + (", late" if alert.late else "")
             log.info("%s/%s: %s %s (%s).", alert.site, alert.asset, alert.alarm, alert.event, when)
+
+
+def _is_overdue(watch: Watch, most_slices: float = math.inf) -> bool:
+    overdue_us = watch.overdue_us
+    return overdue_us is not None and 0 <= overdue_us < most_slices * watch.asset.slice_us
+
+
+def _can_gather(watch: Watch, now_s: float) -> bool:
+    """Whether slices are falling due faster than in real time, so that some can share a step.
+
+    A step costs several times as much as a slice. A live asset, due once a slice, never waits.
+    """
+    patience_s = min(_GATHER_S, watch.asset.slice_s / 2)
+    recent = watch.advanced_s is not None and now_s - watch.advanced_s < patience_s
+    return recent and not watch.driver.unsettled and _is_overdue(watch, _GATHERED_SLICES)
