@@ -27,7 +27,6 @@ from nuitwin.times import SECOND_US, parse_time
 from nuitwin_sim import SENSORS, Simulation
 from tests.support import traffic
 from tests.support.environment import wait_for
-from tests.support.messages import publish
 from tests.support.twins import GAS, START_US, altered, as_readings, at, rows_of
 
 GRACE_S, SLICE_S = ServiceConfig().grace_s, 1
@@ -84,7 +83,7 @@ def latency(folder, quick):
         for index, (key, readings) in enumerate(traffic.healthy_sets(sets, seconds).items())
     }
     field, onsets_us = with_gas(staggered, 5, seconds - 6)
-    with traffic.watching(folder, sets) as stack, stack.publisher() as publisher:
+    with traffic.watching(folder, sets) as stack, traffic.publisher_to(stack.broker) as publisher:
         timed, shift_us = traffic.in_real_time(field)
         traffic.send_when_due(publisher, timed)
         wait_for(lambda: len(raises(stack.receiver)) == sets)
@@ -111,17 +110,18 @@ def paused(process):
 
 
 def bare_s(folder, backlog):
-    """Return how long a subscriber that only counts takes to drain a backlog."""
+    """Return how long a subscriber that only counts takes to drain a backlog, and its CPU."""
     with traffic.deployed_broker(folder) as broker:
         command = [sys.executable, "-c", BARE_SUBSCRIBER, str(broker.port), str(len(backlog))]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as peer:
             try:
                 assert peer.stdout.readline() == "ready\n"
                 with paused(peer):
-                    publish(broker.port, backlog)
+                    traffic.send_at_once(broker, backlog)
+                    cpu_s = traffic.cpu_s(peer)
                 began_s = time.monotonic()
                 assert peer.stdout.readline() == "done\n"
-                return time.monotonic() - began_s
+                return time.monotonic() - began_s, traffic.cpu_s(peer) - cpu_s
             finally:
                 peer.kill()
 
@@ -132,10 +132,10 @@ def served_s(folder, sets, backlog, end_us):
         serve = stack.serve
         with StoreReader(serve.state) as reader:
             with paused(serve.process):
-                publish(stack.broker.port, backlog)
-            began_s, cpu_s = time.monotonic(), stack.cpu_s()
+                traffic.send_at_once(stack.broker, backlog)
+            began_s, cpu_s = time.monotonic(), traffic.cpu_s(serve.process)
             wait_for(lambda: all(is_written(reader, key, end_us) for key in stack.keys), 600)
-            took_s, cpu_s = time.monotonic() - began_s, stack.cpu_s() - cpu_s
+            took_s, cpu_s = time.monotonic() - began_s, traffic.cpu_s(serve.process) - cpu_s
         wait_for(lambda: points_of(stack.influx) == len(backlog))
         assert serve.metric("nuitwin_readings_total", fate="on_time") == len(backlog)
     return took_s, cpu_s
@@ -157,14 +157,14 @@ def throughput(folder, quick):
         seconds = (1500 if quick else 8000) // sets
         timed = traffic.in_order(traffic.healthy_sets(sets, seconds))
         backlog = [message[1:] for message in timed]
-        peer_s = bare_s(folder / f"bare-{sets}", backlog)
+        peer_s, peer_cpu_s = bare_s(folder / f"bare-{sets}", backlog)
         # The last slices wait out their grace in real time, which is no work.
         end_us = at(seconds - GRACE_S - SLICE_S)
         ours_s, cpu_s = served_s(folder / f"served-{sets}", sets, backlog, end_us)
         count = len(backlog)
         rates = [f"{count / took_s:,.0f} a second" for took_s in (ours_s, peer_s)]
         work = f"{count:,} messages from {sets} sets"
-        cost = f"{cpu_s / count * 1e6:.0f} µs"
+        cost = f"{cpu_s / count * 1e6:.0f} and {peer_cpu_s / count * 1e6:.0f} µs"
         rows.append([work, *rates, f"{peer_s / ours_s:.0%}", "60%", cost])
     table(["Backlog at QoS 1", "`serve`", "Bare paho", "Ratio", "Target", "CPU a message"], *rows)
 
@@ -189,15 +189,16 @@ def field(folder, quick):
     readings, _ = with_gas(traffic.healthy_sets(sets, seconds), 5, seconds - 6)
     with (
         traffic.watching(folder, sets) as stack,
-        stack.publisher() as publisher,
+        traffic.publisher_to(stack.broker) as publisher,
         ThreadPoolExecutor(1) as sender,
     ):
         timed, _ = traffic.in_real_time(readings)
         gc.freeze()  # A collection among a million messages would stall the sender and receiver.
-        cpu_s = stack.cpu_s()
+        cpu_s = traffic.cpu_s(stack.serve.process)
         sending = sender.submit(traffic.send_when_due, publisher, timed)
         lags = lags_s(stack, sending)
-        behind_s, cpu_s, resident_mb = sending.result(), stack.cpu_s() - cpu_s, stack.resident_mb()
+        behind_s, resident_mb = sending.result(), stack.resident_mb()
+        cpu_s = traffic.cpu_s(stack.serve.process) - cpu_s
         wait_for(lambda: len(raises(stack.receiver)) == sets)
         wait_for(lambda: stack.serve.health()["details"]["messages"] == len(timed))
         late = len(timed) - stack.serve.metric("nuitwin_readings_total", fate="on_time")
@@ -248,7 +249,10 @@ def memory(folder, quick):
     run = Simulation(seed=1, duration_s=3600 * hours, start_us=START_US, assets=1)
     config = f"[service]\ngrace_s = 90\nlate_window_h = 2\nretention_days = {2 * every_h / 24}"
     rows, count = [], 0
-    with traffic.watching(folder, 1, config) as stack, stack.publisher() as publisher:
+    with (
+        traffic.watching(folder, 1, config) as stack,
+        traffic.publisher_to(stack.broker) as publisher,
+    ):
         serve, (key,) = stack.serve, stack.keys
         for hour, chunk in enumerate(run.chunks(3600), 1):
             gas_s = 3600 * hour - 1800

@@ -25,14 +25,22 @@ class Stack:
     serve: Serve
     keys: list
 
-    def publisher(self):
-        return MqttPublisher(MqttConfig(url=self.broker.url), patience_s=120)
-
-    def cpu_s(self):
-        return sum(psutil.Process(self.serve.process.pid).cpu_times()[:2])
-
     def resident_mb(self):
         return psutil.Process(self.serve.process.pid).memory_info().rss / 1e6
+
+
+def publisher_to(broker):
+    return MqttPublisher(MqttConfig(url=broker.url), patience_s=120)
+
+
+def send_at_once(broker, pairs):
+    with publisher_to(broker) as publisher:
+        for topic, payload in pairs:
+            publisher.publish(topic, payload)
+
+
+def cpu_s(process):
+    return sum(psutil.Process(process.pid).cpu_times()[:2])
 
 
 def deployed_broker(folder):
