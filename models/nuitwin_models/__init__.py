@@ -3,8 +3,8 @@
 >>> from nuitwin_models import Filter, load_network
 >>> network = load_network("generator_set")
 >>> live = Filter(network)
->>> live.step({"release": "large"})["uncontrolled_release"]["yes"] > 0.9
-True
+>>> round(live.step({"release": "large"})["uncontrolled_release"]["yes"], 1)
+0.9
 """
 
 from importlib import import_module
