@@ -90,9 +90,13 @@ class Explainer:
             chance = describe_probability(probability)
             message = f"{title} on {place} has cleared: probability now {chance}."
             if active:
-                parts = self._vote(alarm), _tell_evidence(evidence), _tell_causes(causes)
-                sentences = f"{title} on {place}: probability {chance}.", *parts
-                message = " ".join(filter(None, [*sentences, _tell_barriers(barriers)]))
+                vote = self._vote(alarm)
+                opening = f"{title} on {place}: probability {chance}. {vote}".rstrip()
+                if vote and probability < asset.alarms[alarm].raise_at:
+                    # A small number must not be the first thing read of an alarm that is sound.
+                    opening = f"{title} on {place}: {vote} The model has yet to confirm it."
+                parts = _tell_evidence(evidence), _tell_causes(causes), _tell_barriers(barriers)
+                message = " ".join(filter(None, [opening, *parts]))
         else:
             probability = float(active)
             message, response, evidence = self._maintenance(alarm, active, place)

@@ -105,3 +105,9 @@ def test_an_alert_names_its_readings_causes_and_barriers():
 )
 def test_probabilities_read_as_people_say_them(probability, words):
     assert describe_probability(probability) == words
+
+
+def test_an_alarm_raised_by_the_vote_leads_with_the_vote_and_not_a_small_probability():
+    alert = run(altered(simulated(), ["gas_1", "gas_2"], 60, value=25), 61).alerts[0]
+    assert alert.probability < 0.5
+    assert alert.message.startswith("Gas release on Generator A: 2 of 3 detectors are at or above")
