@@ -1,7 +1,8 @@
 """``nuitwin evaluate``."""
 
 import sys
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,6 +24,8 @@ from nuitwin.config.plant import AssetConfig
 from nuitwin.errors import InputError
 from nuitwin.sources.logs import Recording, read_series
 from nuitwin.sources.logs.summary import counted, listed
+from nuitwin.sources.tables.cells import as_spelled_in
+from nuitwin.sources.tables.text import AmbiguityError
 from nuitwin.times import format_time, parse_duration_s
 
 Truth = dict[str, dict[Key, Labels]]  # By output, then by asset.
@@ -90,7 +93,11 @@ def evaluate(
     periods = [parse_period("--skip", text, options) for text in skip or ()]
     rules = Rules(threshold, parse_duration_s(allowance), periods)
 
-    risks = _narrow(risks_in(_read([risk], LogConfig()), risk), risk, output, options.asset)
+    known = [*(output or ()), *(name for asset in loaded.assets for name in asset.output_names)]
+    with _without_flags():
+        risks = risks_in(_read([risk], LogConfig()), risk, dict.fromkeys(known))
+        alarms = Alarms(alerts) if alerts else None
+    risks = _narrow(risks, risk, output, options.asset)
     if (events or label or given) and len(risks) > 1:
         raise InputError(f"Say which one output to score: --output, with one of {listed(risks)}.")
     # A file of labels is laid out in its own way, but it is on the same clock as the log.
@@ -107,9 +114,9 @@ def evaluate(
     baseline = None
     if log:
         series = _read(log, options, loaded.assets if assets else None).series
+        label = label and as_spelled_in([each.name for each in series], label)
         sensors = by_owner([each for each in series if each.name != label], keys, log[0])
         baseline = Baseline(sensors, assets, given)
-    alarms = Alarms(alerts) if alerts else None
     comparisons = []
     for name, by_asset in labels.items():
         trials = [
@@ -128,6 +135,15 @@ def evaluate(
         print_json(as_json(comparisons, rules))
     for comparison in () if json else comparisons:
         print_comparison(comparison, rules)
+
+
+@contextmanager
+def _without_flags() -> Iterator[None]:
+    """The flags are for logs, so they cure nothing in the files that a replay wrote."""
+    try:
+        yield
+    except AmbiguityError as error:
+        raise InputError(error.without_flags) from None
 
 
 def _read(
@@ -183,6 +199,7 @@ def _column_labels(
     """``columns`` names each output's column. Unless they are required, some may be missing."""
     recording = _read(files, options)
     names = dict.fromkeys(series.name for series in recording.series)
+    columns = {name: as_spelled_in(names, column) for name, column in columns.items()}
     missing = [name for name, column in columns.items() if column not in names]
     if missing and (required or len(missing) == len(columns)):
         absent = listed(columns[name] for name in missing)

@@ -181,3 +181,10 @@ def test_a_simulated_leak_is_scored_beside_the_bundled_gas_vote(folder):
     shown = in_process("evaluate", "risk.csv", *flags.split(), "--plot", "plot.svg").stdout
     assert "1 of 3   2 of 3" in shown and "gas_release: 1 event, 3 min quiet" in shown
     assert "gas_release, Brier" in (folder / "plot.svg").read_text()
+
+
+def test_outputs_labels_and_assets_are_found_however_they_are_typed(folder):
+    clean = evaluate("--truth log.csv --label bad")[0]
+    (folder / "risk.csv").write_text(table("time,site,asset,FAULT", ["s,pump"] * 8, FAULT))
+    (folder / "truth.csv").write_text(table("Time,Asset,Fault", ["Pump."] * 8, LABELS))
+    assert evaluate("--truth truth.csv --output fault")[0] == clean

@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from nuitwin.analysis.evaluation.scores import Flags, Times
 from nuitwin.errors import InputError
 from nuitwin.sources.logs import Recording
+from nuitwin.sources.tables.cells import as_spelled_in
 from nuitwin.sources.tables.text import Source
 from nuitwin.times import SECOND_US, format_time, parse_time
 
@@ -35,8 +37,8 @@ class Risk:
 Risks = dict[str, dict[Key, Risk]]  # By output, then by asset.
 
 
-def risks_in(recording: Recording, path: Path) -> Risks:
-    """Return the risks in a file that has been read as a log."""
+def risks_in(recording: Recording, path: Path, outputs: Collection[str] = ()) -> Risks:
+    """Return the risks in a file that has been read as a log, spelled as ``outputs`` are."""
     risks: Risks = defaultdict(dict)
     cure = "Give the file that `nuitwin replay --out` wrote."
     for series in recording.series:
@@ -53,7 +55,8 @@ def risks_in(recording: Recording, path: Path) -> Risks:
                 f"{path}: {series.site}/{series.asset} has two different rows for one time. "
                 "Score one replay at a time."
             )
-        risks[series.name][series.site, series.asset] = Risk(series.time_us, series.value)
+        name = as_spelled_in(outputs, series.name)
+        risks[name][series.site, series.asset] = Risk(series.time_us, series.value)
     if not risks:
         raise InputError(f"{path}: it holds no probabilities. {cure}")
     return dict(risks)

@@ -8,15 +8,18 @@ from nuitwin.analysis.evaluation.risk_file import Key
 from nuitwin.analysis.evaluation.scores import Labels
 from nuitwin.errors import InputError
 from nuitwin.sources.logs import Series
+from nuitwin.sources.tables.cells import name_key
 
 
 def owner(site: str | None, asset: str | None, keys: Sequence[Key], file: object) -> Key | None:
     """Return the asset that something in a file is about, or None if it is about another."""
 
     def is_called(name: str, given: str | None) -> bool:
-        return not given or given.casefold() == name.casefold()
+        return not given or name_key(given) == name_key(name)
 
     fits = [key for key in keys if is_called(key[0], site) and is_called(key[1], asset)]
+    if (site, asset) in fits:
+        return fits[fits.index((site, asset))]
     if len(fits) > 1:
         raise InputError(
             f"{file}: it could be about {' or '.join('/'.join(key) for key in fits[:3])}. "

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from nuitwin.config.plant import AssetConfig, SensorConfig
 from nuitwin.errors import InputError
 from nuitwin.sources.logs.summary import listed
-from nuitwin.sources.tables.cells import fold, quoted
+from nuitwin.sources.tables.cells import name_key, quoted
 from nuitwin.sources.units import Conversion, converter
 
 MAX_SERIES = 250_000
@@ -43,13 +43,14 @@ class Catalogue:
         self._default = default_asset or ""
         self._entries: dict[Label, Entry] = {}
         self._numbers: dict[tuple[str, str, str], int] = {}
+        self._owners: dict[tuple[str, str], tuple[str, str]] = {}
         self._by_id: dict[str, list[AssetConfig]] = defaultdict(list)
         self._sensors: dict[tuple[str, str], dict[str, str]] = {}
         for asset in assets or ():
             for name in (asset.id, f"{asset.site}/{asset.id}"):
-                self._by_id[fold(name)].append(asset)
-            self._sensors[asset.key] = {fold(name).rstrip("."): name for name in asset.sensors}
-        if assets and self._default and fold(self._default) not in self._by_id:
+                self._by_id[name_key(name)].append(asset)
+            self._sensors[asset.key] = {name_key(name): name for name in asset.sensors}
+        if assets and self._default and name_key(self._default) not in self._by_id:
             raise InputError(
                 f"--asset: there is no asset {quoted(self._default)} in the config. "
                 f"Name one of: {listed(asset.id for asset in assets)}."
@@ -61,18 +62,20 @@ class Catalogue:
                 raise InputError(
                     f"the log names over {MAX_SERIES:,} sensors. Check --sensor-column."
                 )
-            entry = self._as_named(label) if self.assets is None else self._as_configured(label)
+            if not label.name:
+                entry = Entry(-1, refusal="no sensor's name")
+            else:
+                entry = self._as_named(label) if self.assets is None else self._as_configured(label)
             self._entries[label] = entry
         return entry
 
     def _as_named(self, label: Label) -> Entry:
-        if not label.name:
-            return Entry(-1, refusal="no sensor's name")
         site, asset = (re.sub("[/+#]", "_", name)[:200] for name in (label.site, label.asset))
+        site, asset = self._owners.setdefault((_spelling(site), _spelling(asset)), (site, asset))
         # In a wide log, "T" and "t" are two columns. In a long one they are one sensor.
         name = label.name if label.column == label.name else _spelling(label.name)
         own = label._replace(site=site, asset=asset, name=label.name[:200])
-        number = self._number((_spelling(site), _spelling(asset), name), own)
+        number = self._number((site, asset, name), own)
         first = self.series[number]
         if not first.unit:
             self.series[number] = first._replace(unit=label.unit)
@@ -86,7 +89,7 @@ class Catalogue:
         for cut in re.finditer(r"[./:_ ]", label.name[:200]) if not found else ():
             prefix = label.name[: cut.start()].removeprefix("nui/")  # As in "gen_a.gas_1".
             owners = [
-                a for a in self._by_id.get(fold(prefix), ()) if not label.asset or a in assets
+                a for a in self._by_id.get(name_key(prefix), ()) if not label.asset or a in assets
             ]
             if found := self._having(owners, label.name[cut.end() :]):
                 break
@@ -107,15 +110,15 @@ class Catalogue:
         return Entry(number, _unless_plain(converter(label.unit, sensor)))
 
     def _assets_called(self, site: str, name: str) -> list[AssetConfig]:
-        found = self._by_id.get(fold(name), []) if name else list(self.assets or ())
-        found = [asset for asset in found if not site or fold(asset.site) == fold(site)]
+        found = self._by_id.get(name_key(name), []) if name else list(self.assets or ())
+        found = [asset for asset in found if not site or name_key(asset.site) == name_key(site)]
         return [asset for asset in found if asset.id == name] or found
 
     def _having(self, assets: Sequence[AssetConfig], *names: str) -> list[tuple[AssetConfig, str]]:
         found = []
         for asset in assets:
             exact = [name for name in names if name in asset.sensors]
-            like = (self._sensors[asset.key].get(fold(name).rstrip(".")) for name in names)
+            like = (self._sensors[asset.key].get(name_key(name)) for name in names)
             found += [(asset, name) for name in [*exact, *filter(None, like)][:1]]
         return found
 

@@ -91,6 +91,8 @@ class LogReader:
             )
         elif "time" in reason:
             cure = "Write times like 2026-03-01T12:00:00Z, or name their column with --time-column."
+        elif "sensor's name" in reason:
+            cure = "Fill in the sensors' names, or name their column with --sensor-column."
         elif "asset" in reason:
             known = (f"{asset.site}/{asset.id}" for asset in self.catalogue.assets or ())
             cure = f"Pass a --config that has it. This one has {listed(known)}."

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from enum import Enum, auto
 
 from nuitwin.sources.tables.numbers import read_number
@@ -87,6 +87,17 @@ def split_unit(name: str) -> tuple[str, str]:
 def fold(name: str) -> str:
     """Return a name without its letter case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def name_key(name: str) -> str:
+    """Return what all the ways of typing one site, asset, sensor or output have in common."""
+    return fold(name).rstrip(".")
+
+
+def as_spelled_in(known: Collection[str], name: str) -> str:
+    """Return the known name that another stands for, or else that other."""
+    alike = (own for own in known if name_key(own) == name_key(name))
+    return name if name in known else next(alike, name)
 
 
 def clean(cell: str) -> str:
