@@ -58,6 +58,9 @@ def test_report_opens_on_its_own_and_scrubs_through_the_leak(page, tmp_path):
     expect(top_event).to_contain_text("over 99%")
     page.get_by_role("slider", name="Time").press("Home")
     expect(top_event).to_contain_text("1 in ")
+    page.get_by_label("To, UTC").fill("2026-01-01 00:02")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("region", name="What happened")).to_contain_text("No alarm changed")
 
 
 @pytest.mark.browser

@@ -38,6 +38,12 @@ export function chance(probability) {
   return `1 in ${count(1 / probability)}`;
 }
 
+// Like the twin's own words, it stops at a million: the evidence is not that exact.
+export function oddsWords(factor) {
+  if (!(factor >= 2)) return "";
+  return factor > 1e6 ? "odds × over 1 million" : `odds × ${count(factor)}`;
+}
+
 export function quantity(value, unit = "") {
   if (value == null) return "–";
   const size = Math.abs(value);

@@ -1,10 +1,9 @@
 // Why an alarm was raised: its readings, likely causes and barriers.
 
 import { html } from "../vendor/preact-htm.js";
-import { chance, count, quantity, words } from "../lib/format.js";
+import { chance, oddsWords, quantity, words } from "../lib/format.js";
 
 const MOST_READINGS = 12;
-const MOST_ODDS = 1e6; // As in the alert's own words.
 const BARRIER_LOOKS = { failed: "chip intolerable", degraded: "chip alarp", inhibited: "chip unknown" };
 
 export function Explanation({ alert: { message, evidence, causes, barriers } }) {
@@ -21,9 +20,7 @@ export function Explanation({ alert: { message, evidence, causes, barriers } }) 
             <td class="number">${quantity(reading.value, reading.unit)}</td>
             <td class="number soft">${quantity(reading.expected)}</td>
             <td class="number">
-              ${reading.health !== "ok" ? words(reading.health)
-                : reading.odds_factor > MOST_ODDS ? `odds × over ${count(MOST_ODDS)}`
-                : reading.odds_factor >= 2 ? `odds × ${count(reading.odds_factor)}` : "–"}
+              ${reading.health !== "ok" ? words(reading.health) : oddsWords(reading.odds_factor) || "–"}
             </td>
           </tr>`)}
         </tbody>

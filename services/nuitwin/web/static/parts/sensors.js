@@ -1,7 +1,7 @@
 // Sensors: how each is judged, and the table of them all.
 
 import { html, useState } from "../vendor/preact-htm.js";
-import { count, duration, quantity, seconds, words } from "../lib/format.js";
+import { duration, oddsWords, quantity, seconds, words } from "../lib/format.js";
 import { Panel } from "./controls.js";
 
 const NOTABLE_ODDS = 10;
@@ -31,7 +31,7 @@ export function byConcern(a, b) {
 export const healthWords = (sensor) => (sensor.health === "ok" ? "OK" : words(sensor.health));
 
 function Row({ sensor, now, plotted, onPlot }) {
-  const odds = sensor.odds_factor >= 2 ? `odds × ${count(sensor.odds_factor)}` : "";
+  const odds = sensor.look === "unsound" ? "" : oddsWords(sensor.odds_factor);
   const pointer = sensor.look !== "unsound" && sensor.value != null && sensor.expected != null;
   return html`
     <tr class=${sensor.look}>

@@ -41,7 +41,7 @@ function Card({ asset, spark }) {
           <p><span>${headline.label}</span><b>${chance(headline.probability)}</b></p>
           <figure>
             <${Spark} ...${spark} />
-            <figcaption><span>${duration(spark.end - spark.start)} ago</span><span>now</span></figcaption>
+            <figcaption><span>${duration(spark.end - spark.start)} ago</span><span>Log scale, with the upper bands shaded</span><span>now</span></figcaption>
           </figure>
         </div>
         <${RiskTable} rows=${rows} onFocus=${(output) => go("asset", { ...address, output })} />`

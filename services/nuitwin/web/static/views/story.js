@@ -57,16 +57,20 @@ function stateAt(layout, moment, alerts, timeS) {
   };
 }
 
+// Text, since a browser's own date field may show 03/09 and a 12-hour clock.
 function TimeField({ label, timeS, onChange }) {
   const input = useRef();
+  const show = () => void (input.current.value = iso(timeS).slice(0, 19).replace("T", " "));
   // Set only when it changes: the page is drawn again each second, and would undo the typing.
-  useEffect(() => void (input.current.value = iso(timeS).slice(0, 19)), [timeS]);
-  const commit = () => {
-    const given = seconds(`${input.current.value}Z`);
+  useEffect(show, [timeS]);
+  function commit() {
+    const typed = input.current.value.trim().match(/^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(?::\d\d)?))?$/);
+    const given = typed ? seconds(`${typed[1]}T${typed[2] ?? "00:00"}Z`) : NaN;
+    show();
     if (given >= 0 && given !== Math.floor(timeS)) onChange(given);
-  };
+  }
   return html`
-    <input ref=${input} type="datetime-local" step="1" aria-label="${label}, UTC" onBlur=${commit}
+    <input ref=${input} size="18" aria-label="${label}, UTC" title="YYYY-MM-DD hh:mm:ss" onBlur=${commit}
       onKeyDown=${(event) => event.key === "Enter" && commit()} />`;
 }
 
