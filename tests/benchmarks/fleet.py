@@ -1,6 +1,6 @@
 """Readings a second through one and two workers, and what a live fleet needs for its assets.
 
-Without Docker the broker is librdkafka's mock cluster, so no figure includes Kafka's own cost.
+The broker is librdkafka's mock cluster, so no figure includes Kafka's own cost.
 """
 
 import argparse
@@ -18,7 +18,7 @@ import psutil
 from nuitwin.config import load_config
 from nuitwin.config.mqtt import MqttConfig
 from nuitwin.runtime.fleet import records
-from nuitwin.runtime.fleet.kafka import Publisher, Topics
+from nuitwin.runtime.fleet.kafka import Publisher
 from nuitwin.sources.mqtt_publisher import MqttPublisher
 from nuitwin.times import SECOND_US, parse_time
 from nuitwin.twin import Twin
@@ -64,7 +64,7 @@ def backlog(folder, count, record_s, seconds):
         ([records.pack([records.readings_entry(p, received_us=at(to_s))]) for p in parts], to_s)
         for parts, to_s in cut(readings, seconds, record_s)
     ]
-    with Kafka() as kafka, ExitStack() as stack:
+    with Kafka(mock=True) as kafka, ExitStack() as stack:
         file = folder / "twin.toml"
         file.write_text(f"{assets_toml(ASSETS)}[service]\ngrace_s = {GRACE_S}\n{kafka.table()}")
         config, workers = load_config(file), start_workers(stack, file, count, ASSETS)
@@ -103,7 +103,7 @@ def live(folder, count, seconds):
     """Run a whole fleet in real time, and return what it uses once it has settled."""
     settle_s, folder = 10, folder / str(count)
     readings = simulated("healthy", settle_s + seconds)
-    with Kafka() as kafka, Mosquitto(folder) as broker, ExitStack() as stack:
+    with Kafka(mock=True) as kafka, Mosquitto(folder) as broker, ExitStack() as stack:
         enter, file = stack.enter_context, folder / "twin.toml"
         file.write_text(assets_toml(count) + kafka.table(save_every_s=min(30, seconds)))
         config = load_config(file)
@@ -112,12 +112,12 @@ def live(folder, count, seconds):
         wait_for(lambda: bridge.said("Moving") and console.health()["ok"], 900)
         members = dict(zip(ROLES, (worker, bridge, console), strict=True))
         gateway = enter(MqttPublisher(MqttConfig(url=broker.url), patience_s=120))
-        tails = [enter(Tail(kafka, topic)) for topic in Topics.of(config.fleet)]
 
         def totals():
-            sizes = [len(record.value() or b"") for tail in tails for record in tail.all()]
             used = {role: cpu_s(member) for role, member in members.items()}
-            return Counter(used, kafka=sum(sizes), readings=sent, seconds=time.monotonic())
+            return Counter(
+                used, kafka=kafka.produced_bytes(), readings=sent, seconds=time.monotonic()
+            )
 
         origin_s, sent, before = math.floor(time.time()), 0, Counter()
         for (block,), to_s in cut(readings, settle_s + seconds, 1):
@@ -137,8 +137,6 @@ def live(folder, count, seconds):
             sent += count * len(rows)
             if to_s == settle_s:
                 before = totals()
-            elif to_s % 5 == 0:
-                totals()  # Before the mock forgets.
         used, details = totals() - before, console.health()["details"]
         figures = {name: amount / used["seconds"] for name, amount in used.items()}
         for role, member in members.items():
@@ -176,6 +174,7 @@ def main():
     parser.add_argument("--quick", action="store_true")
     scale = 1 if parser.parse_args().quick else 4
     cases = [(1, 30, 1200 * scale), (2, 30, 1200 * scale), (1, 1, 300 * scale), (1, 0, 60 * scale)]
+    print(f"On librdkafka's mock cluster, with {psutil.cpu_count()} cores for every process.")
     print(f"A backlog of {ASSETS} generator sets, every sensor once a second.\n")
     print(
         "| A record holds | Workers | Readings/s | For each core's second | `Twin.advance` alone "
@@ -192,7 +191,8 @@ def main():
         print("Running live fleets.", file=sys.stderr)
         measured = {count: live(Path(name), count, 15 * scale) for count in (10, 100)}
     print("\nLive, at the sensors' own rates, with one MQTT message a reading and 1 s slices.")
-    print(f"Workers are counted at {HEADROOM:.0%} of a core each. Bytes are before compression.\n")
+    print(f"Workers are counted at {HEADROOM:.0%} of a core each.")
+    print("A bridge or a console can use one core: past that, divide the sites among several.\n")
     print_sizing(measured)
 
 

@@ -53,8 +53,15 @@ class Kafka:
 
     def fail_next(self, api_key, code):
         """Make the mock answer the next request of a kind with an error."""
-        print(api_key, code, file=self.process.stdin, flush=True)
-        assert self.process.stdout.readline() == "done\n"
+        self._tell(api_key, code)
+
+    def produced_bytes(self):
+        """Return how much the mock has been sent to keep."""
+        return self._tell()
+
+    def _tell(self, *words):
+        print(*words, file=self.process.stdin, flush=True)
+        return int(self.process.stdout.readline())
 
     def freeze(self):
         if self.is_real:

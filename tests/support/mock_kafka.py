@@ -6,7 +6,8 @@ assignments, and refuses any member that asks for its own a moment later, where 
 the front holds the leader's request until the others have asked.
 
 The argument is JSON, with optional ``certificate``, ``key``, ``ca`` and ``password``. It prints
-its port. Each line of input, ``API_KEY ERROR_CODE``, makes the next such request fail.
+its port. A line of input, ``API_KEY ERROR_CODE``, makes the next such request fail. Every line is
+answered with the number of bytes that have been produced.
 """
 
 import asyncio
@@ -21,7 +22,7 @@ from contextlib import suppress
 import confluent_kafka  # noqa: F401  It loads the library.
 import psutil
 
-JOIN_GROUP, SYNC_GROUP, SASL_HANDSHAKE, API_VERSIONS, SASL_AUTHENTICATE = 11, 14, 17, 18, 36
+PRODUCE, SYNC_GROUP, SASL_HANDSHAKE, API_VERSIONS, SASL_AUTHENTICATE = 0, 14, 17, 18, 36
 AUTHENTICATION_FAILED = 58
 
 
@@ -67,6 +68,7 @@ class Front:
     def __init__(self, port, password):
         self._port, self._password = port, password
         self._followers = Counter()  # How many have asked, by generation.
+        self.produced_bytes = 0
 
     async def serve(self, reader, writer):
         answers, requests = await asyncio.open_connection("127.0.0.1", self._port)
@@ -83,7 +85,9 @@ class Front:
     async def _forward(self, reader, requests):
         while request := await read_frame(reader):
             api_key, version = struct.unpack_from(">hh", request)
-            if api_key == SYNC_GROUP:
+            if api_key == PRODUCE:
+                self.produced_bytes += len(request)
+            elif api_key == SYNC_GROUP:
                 await self._order(version, after_string(request[8:]))
             write_frame(requests, request)
             await requests.drain()
@@ -145,8 +149,9 @@ async def main(password="", **tls):
     cluster.advertise(port := server.sockets[0].getsockname()[1])
     print(port, flush=True)
     while line := await asyncio.to_thread(sys.stdin.readline):
-        cluster.fail_next(*map(int, line.split()))
-        print("done", flush=True)
+        if line.strip():
+            cluster.fail_next(*map(int, line.split()))
+        print(front.produced_bytes, flush=True)
 
 
 if __name__ == "__main__":

@@ -72,7 +72,8 @@ def client_settings(fleet: FleetConfig) -> dict[str, Any]:
 def prepare_topics(fleet: FleetConfig, patience_s: float = ANSWER_S) -> None:
     """Create the topics that are missing, and refuse any that is divided in another way."""
     errors: list[KafkaError] = []
-    admin = AdminClient(client_settings(fleet) | {"error_cb": errors.append})
+    own: dict[str, Any] = {"error_cb": errors.append}
+    admin = AdminClient(client_settings(fleet) | own)
     place, deadline = f"Kafka at {', '.join(fleet.brokers)}", time.monotonic() + patience_s
     while True:
         try:
@@ -148,7 +149,7 @@ class Publisher:
         own: dict[str, Any] = {
             "enable.idempotence": True,
             "message.timeout.ms": 0,
-            "compression.type": "lz4" if compress else "none",
+            "compression.type": "zstd" if compress else "none",
             "delivery.report.only.error": True,
             "on_delivery": self._note_failure,
             "error_cb": self._note_error,
