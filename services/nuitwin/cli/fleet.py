@@ -53,6 +53,8 @@ def worker(config: options.ConfigFile = None, kafka: Kafka = None) -> None:
         settings = _load(config, kafka)
         from nuitwin.runtime.fleet.worker import run_worker
 
+        for name in ("aiokafka", "faust", "mode"):  # Else their warnings have no time or level.
+            logging.getLogger(name).handlers = logging.getLogger("nuitwin").handlers
         run_worker(settings, stop)
 
 

@@ -113,10 +113,11 @@ class Connection:
             options = {"clean_start": False, "properties": properties}
         client.connect(endpoint.host, endpoint.port, self._config.keepalive_s, **options)
         probing = self._modern and self._config.protocol == "auto"
-        flags, code = self._await_answer(_PROBE_S if probing else _HANDSHAKE_S) or (None, None)
-        if code is None or code == "Unsupported protocol version":
+        answer = self._await_answer(_PROBE_S if probing else _HANDSHAKE_S)
+        if answer is None or answer[1] == "Unsupported protocol version":
             cure = "a client certificate" if context else "TLS (mqtts://)"
             raise UnsupportedError(f"it gave no answer. It may require {cure}")
+        flags, code = answer
         if code in ("Not authorized", "Bad user name or password", "Client identifier not valid"):
             raise RefusedError(f'it answered "{code}". Check the user name, password and client id')
         if code.is_failure:
@@ -194,7 +195,7 @@ class Connection:
             topic = message.topic
         except UnicodeDecodeError:
             topic = "(not UTF-8)"
-        payload = message.payload[: self._config.max_payload_bytes + 1]
+        payload = bytes(message.payload[: self._config.max_payload_bytes + 1])
         self._inbox.append(Message(topic, payload, bool(message.retain), time.time_ns() // 1000))
         self._inbox_bytes += len(payload) + len(topic)
         if message.qos:

@@ -1,6 +1,7 @@
 """The fleet's processes, on a Kafka-protocol broker, Mosquitto and InfluxDB."""
 
 import signal
+import zlib
 from contextlib import ExitStack
 from types import SimpleNamespace
 
@@ -99,18 +100,27 @@ def assert_all_equal_a_replay(fleet, end_s):
 
 
 def test_a_worker_killed_during_a_leak_is_replaced_and_nothing_differs_from_a_replay(fleet):
-    console, (victim, survivor) = fleet.console, fleet.workers
+    console, (frozen, other) = fleet.console, fleet.workers
     wait_for_workers(fleet, fleet.workers)
     for worker in fleet.workers:
         assert not [c for c in psutil.Process(worker.process.pid).net_connections() if not c.raddr]
 
-    send(fleet, 0, GRACE_S + 200)
+    send(fleet, 0, GRACE_S + 100)
+    wait_for_slices(fleet, 95)
+    frozen.process.send_signal(signal.SIGSTOP)  # It wakes to find its partitions gone.
+    send(fleet, GRACE_S + 100, GRACE_S + 200)
     wait_for_slices(fleet, 195)
+    wait_for_workers(fleet, [other])
+    frozen.process.send_signal(signal.SIGCONT)
+    wait_for_workers(fleet, fleet.workers)
+
+    owner = console.health()["details"]["workers"][str(zlib.crc32(b"demo/set_0") % 4)]
+    victim, survivor = sorted(fleet.workers, key=lambda w: not owner.endswith(f":{w.process.pid}"))
     told_before = {body["id"] for body in wait_for(lambda: fleet.receiver.accepted)}
     send(fleet, GRACE_S + 200, GRACE_S + 230)
     victim.process.send_signal(signal.SIGKILL)
     acknowledge = {"kind": "acknowledge", "target": "gas_release"}
-    for name in ("set_0", "set_2"):  # Their partitions are 0 and 1: one is the victim's.
+    for name in ("set_0", "set_2"):  # No worker has set_0 at this moment.
         answer = console.post(f"/api/v1/assets/demo/{name}/actions", acknowledge)
         assert answer.status_code == 202, answer.text
     send(fleet, GRACE_S + 230, GRACE_S + 360)

@@ -57,7 +57,7 @@ class RemoteAsset:
     @property
     def differs(self) -> bool:
         """Whether its worker has another config or model for it."""
-        return self.said.get("fingerprint", self._blank.fingerprint) != self._blank.fingerprint
+        return self.said.get("fingerprint") not in (None, self._blank.fingerprint)
 
     def hear(self, status: Entry) -> None:
         self._said = status

@@ -276,7 +276,8 @@ async def _in_thread(work: Callable[[], None]) -> None:
     def run() -> None:
         outcome.set_running_or_notify_cancel()
         try:
-            outcome.set_result(work())
+            work()
+            outcome.set_result(None)
         except BaseException as error:
             outcome.set_exception(error)
 

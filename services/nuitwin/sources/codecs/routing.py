@@ -78,7 +78,7 @@ class Routing:
             return self._locate(route, labels, SensorMapping.model_construct(sensor=name))
         keys = (f"{device}/{name}", f"{str(device).upper()}/{name}", name)
         mapping = next((route.sensors[key] for key in keys if key in route.sensors), None)
-        return mapping and self._locate(route, labels, mapping)
+        return self._locate(route, labels, mapping) if mapping else None
 
     def _locate(self, route: Route, labels: dict[str, str], mapping: SensorMapping) -> Target:
         asset = self._asset(
@@ -109,7 +109,7 @@ class Routing:
 
     def _check(self, route: Route) -> None:
         """Refuse at the start whatever can be known to fail without a message."""
-        mappings = list(route.sensors.values())
+        mappings: list[SensorMapping | None] = list(route.sensors.values())
         if route.sensor and not mappings:
             mappings = [SensorMapping(sensor=route.sensor)]
         for mapping in mappings or [None]:
