@@ -220,7 +220,7 @@ def _validated(form: type[_Form], written: Mapping[Any, Any], place: str) -> _Fo
     fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
     where = " ".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
     if fault["type"] == "extra_forbidden":
-        parts = (RateEntry, Binding, Instance, *_GATES.values())
+        parts: tuple[type[_Entry], ...] = (RateEntry, Binding, Instance, *_GATES.values())
         keys = [field.alias or key for part in parts for key, field in part.model_fields.items()]
         close = difflib.get_close_matches(str(fault["loc"][-1]).lower(), keys, 1)
         problem = "there is no such key. " + (

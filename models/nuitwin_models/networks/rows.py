@@ -23,7 +23,7 @@ def checked_rows(rows: Floats, what: str, parents: Mapping[str, Sequence[str]]) 
         k = int(np.argmin(proper.ravel()))
         row = rows.reshape(-1, rows.shape[-1])[k]
         if parents:
-            at = np.unravel_index(k, [len(states) for states in parents.values()])
+            at = map(int, np.unravel_index(k, [len(states) for states in parents.values()]))
             given = (f"{p}={states[i]}" for (p, states), i in zip(parents.items(), at, strict=True))
             what = f"{what} row {k + 1} ({', '.join(given)})"
         fault = f"sums to {sums.ravel()[k]:.9g}" if (row >= 0).all() else f"is {row.tolist()}"

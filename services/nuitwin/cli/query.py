@@ -29,7 +29,7 @@ def query(
     network = read_network(model)
     evidence = parse_states(network, "--given", given)
     posteriors = network.query(evidence, nodes or None)
-    caveat = " ".join(filter(None, [network.caveat, network.is_dynamic and FIRST_SLICE]))
+    caveat = " ".join(filter(None, [network.caveat, FIRST_SLICE if network.is_dynamic else ""]))
     if as_json:
         print_json(posteriors)
         if caveat:  # Every key of the JSON is a node, so there is no place for it there.

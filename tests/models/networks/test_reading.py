@@ -91,6 +91,7 @@ LEVELS = {
         (".xdsl", '<!DOCTYPE smile [<!ENTITY e "x">]><smile>&e;</smile>', "entities"),
         (".xmlbif", '<!DOCTYPE BIF [<!ENTITY e SYSTEM "small.bif">]><BIF>&e;</BIF>', "entities"),
         (".xmlbif", "<BIF>" * 1000, "levels deep"),
+        (".bif", "variable v { type discrete [2] {" + "s, " * 5000, "within 1,000 items"),
         (".xdsl", "<BIF/>", "ending matches its format"),
     ],
     ids=lambda value: str(value)[:24],

@@ -24,7 +24,7 @@ def folder(tmp_path_factory):
     (folder / "twin.toml").write_text(blocks(PAGE, "toml")[0])
     with chdir(folder):
         for line in "".join(blocks(PAGE, "sh")).splitlines():
-            if line.split()[1] not in ("check", "serve"):
+            if line.split()[1] != "serve":
                 in_process(*line.split()[1:])
     return folder
 

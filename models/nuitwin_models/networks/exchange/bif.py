@@ -95,7 +95,7 @@ def _probability(tokens: Tokens, contents: Contents) -> None:
     table, default = np.full(shape, np.nan), None
 
     def cells(count: int) -> list[float]:
-        found = numbers(tokens.names_until(";"), variable.id)
+        found = numbers(tokens.names_until(";", most=2 * count + 1), variable.id)
         tokens.expect(";")
         if len(found) != count:
             raise ModelError(

@@ -19,7 +19,7 @@ class _BoundedBuilder(TreeBuilder):
     depth = 0
     count = 0
 
-    def start(self, tag: str, attrs: dict[str, str]) -> Element:  # type: ignore[override]
+    def start(self, tag: str, attrs: dict[str, str]) -> Element:
         self.depth += 1
         self.count += 1 + len(attrs)
         if self.depth > MAX_DEPTH:

@@ -3,6 +3,7 @@
 import re
 
 from nuitwin_models.errors import ModelError
+from nuitwin_models.networks.limits import MAX_STATES
 
 
 class Tokens:
@@ -48,10 +49,12 @@ class Tokens:
             raise ModelError(f'expected a name or a number but found "{token}".')
         return unquoted(token)
 
-    def names_until(self, *ends: str) -> list[str]:
+    def names_until(self, *ends: str, most: int = MAX_STATES) -> list[str]:
         """Take names, with or without commas between them, up to but not including an end."""
-        found = []
+        found: list[str] = []
         while self.peek() not in ends:
+            if len(found) >= most:
+                raise ModelError(f'expected "{ends[-1]}" within {most:,} items. Is it missing?')
             if not self.skip(","):
                 found.append(self.name())
         return found

@@ -112,12 +112,12 @@ class Contents:
 def numbers(words: Iterable[str], owner: str) -> list[float]:
     found = []
     for word in words:
-        if not _NUMBER.fullmatch(word):
+        if not _NUMBER.fullmatch(word) or math.isinf(number := float(word)):
             raise ModelError(
                 f'the table of "{owner}" holds "{word[:40]}", which is no number. '
                 "Write numbers with a decimal point, and spaces between them."
             )
-        found.append(float(word))
+        found.append(number)
     return found
 
 

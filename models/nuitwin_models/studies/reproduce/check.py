@@ -66,7 +66,7 @@ def agree(first: Value, second: Value, tolerance: float) -> bool:
         return first == second
     if isinstance(first, Sequence) and isinstance(second, Sequence):
         return len(first) == len(second) and all(
-            agree(a, b, tolerance) for a, b in zip(first, second, strict=True)
+            agree(first[at], second[at], tolerance) for at in range(len(first))
         )
     if isinstance(first, Sequence) or isinstance(second, Sequence):
         return False

@@ -36,7 +36,7 @@ def compare(study: str, figures: Mapping[str, Any], ours: Mapping[str, Any]) -> 
         published, status = figure["published"], figure["status"]
         if status == "not reproducible":
             values = None if published is None else _row(published, published)
-            brief = f"{len(values)} values" if np.size(values) > 12 and values else values
+            brief = f"{len(values)} values" if values and np.size(values) > 12 else values
             near = _row(ours[key], published) if key in ours else None
             yield not_reproducible(study, title, brief, near, note)
             continue

@@ -170,7 +170,8 @@ def _plot(path: Path, case: Assessment, ranked: list[Score], swept: list[str]) -
 
     top = 1.6 + 0.45 * len(ranked)
     with plot(path, width=10, height=top + 3.2 * bool(swept)) as figure:
-        parts = figure.subfigures(2, height_ratios=[top, 3.2]) if swept else [figure]
+        heights = [top, 3.2] if swept else [top]
+        parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
         beliefs, utility = parts[0].subplots(1, 2, sharey=True, width_ratios=[3, 2])
         order = ranked[::-1]
         names, left = [literal(score.alternative) for score in order], np.zeros(len(order))

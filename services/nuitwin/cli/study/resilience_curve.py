@@ -29,6 +29,7 @@ from nuitwin_models.errors import suggest
 from nuitwin_models.studies.resilience_curve import Incident, find_incidents
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 _PANELS = 6
@@ -231,10 +232,12 @@ def _plot(
     worst = sorted(found, key=lambda pair: -pair[1].loss_s)[:_PANELS]
     if found[_PANELS:]:
         warn(f"the plot shows the {_PANELS} greatest losses of {len(found)}.")
-    panels = worst or [(min(curves, key=lambda curve: float(np.nanmin(curve.value))), None)]
+    panels: list[tuple[_Curve, Incident | None]] = [*worst]
+    if not panels:
+        panels.append((min(curves, key=lambda curve: float(np.nanmin(curve.value))), None))
     with plot(path, width=9, height=0.6 + 2.3 * len(panels)) as figure:
         column = figure.subplots(len(panels), squeeze=False)[:, 0]
-        legend = {}
+        legend: dict[str, Artist] = {}
         for axes, (curve, incident) in zip(column, panels, strict=True):
             _panel(axes, curve, incident, normal)
             handles, labels = axes.get_legend_handles_labels()
@@ -277,12 +280,12 @@ def _panel(axes: "Axes", curve: _Curve, incident: Incident | None, normal: float
             linewidth=0,
             label="loss",
         )
-    ticks = AutoDateLocator(minticks=3, maxticks=8)
+    ticks = AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
     fields = ["%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
     days = ["", "", "%Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d"]
     axes.xaxis.set_major_locator(ticks)
     axes.xaxis.set_major_formatter(
-        ConciseDateFormatter(
+        ConciseDateFormatter(  # type: ignore[no-untyped-call]
             ticks,
             formats=fields,
             zero_formats=[*fields[:3], "%d %b", *fields[4:]],

@@ -121,7 +121,7 @@ def _plot(
 ) -> None:
     height = 1.3 + 0.36 * len(cells)
     with plot(path, width=10, height=height + 3.4) as figure:
-        upper, lower = figure.subfigures(2, height_ratios=[height, 3])
+        upper, lower = figure.subfigures(2, squeeze=False, height_ratios=[height, 3])[:, 0]
         tornado, rows = upper.subplots(), np.arange(len(cells))
         ends = np.array([cell.swing(share) for cell in cells]) - posterior
         for end, word in zip(ends.T, ("lowered", "raised"), strict=True):
