@@ -51,6 +51,19 @@ def test_an_acknowledged_alarm_survives_a_restart_and_is_not_raised_again(rig, c
     assert_equals_clean_replay(rig.reader, LEAK, actions=actions)
 
 
+def test_a_backlog_that_meets_a_restart_raises_its_alarm_with_the_true_time(rig):
+    readings = altered(simulated(seconds=40), GAS, 20, add=30)
+    rig.play(between(messages(readings), 0, 15), 40)
+    assert rig.reader.checkpoint(A) is None
+    rig.restart()
+    rig.put(*between(messages(readings), 15, 40))
+    rig.settle()
+    clean = assert_equals_clean_replay(rig.reader, readings)
+    (raised,) = rig.told("gas_release")
+    assert raised.late
+    assert raised.id in [alert.id for alert in clean.alerts]
+
+
 def test_an_action_that_was_journalled_just_before_a_crash_takes_effect(rig):
     rig.play(messages(LEAK), 30)
     act(rig, ActionKind.SHELVE, "gas_release", until_us=at(60))

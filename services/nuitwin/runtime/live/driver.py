@@ -45,6 +45,10 @@ class _Correction:
     origin_us: int  # Where the readings begin, for a twin that starts afresh.
     alerts: list[Alert] = field(default_factory=list)
 
+    def will_read(self, time_us: int) -> bool:
+        closed_us = self.twin.time_us
+        return time_us >= self.origin_us if closed_us is None else time_us > closed_us
+
 
 class Driver:
     """It has no clock. After a write to its ledger fails, call ``resume`` before anything else.
@@ -189,8 +193,7 @@ class Driver:
 
     def _go_stale(self, time_us: int) -> None:
         self._ledger.mark_stale(time_us)
-        correction = self._correction
-        if correction and correction.twin.time_us is not None and correction.twin.time_us < time_us:
+        if (correction := self._correction) and correction.will_read(time_us):
             correction.start_us = min(correction.start_us, time_us)
         else:
             self.stale_us = min(self.stale_us or LATEST, time_us)
