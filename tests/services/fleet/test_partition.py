@@ -10,10 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nuitwin.config import parse_config
+from nuitwin.store import Store, StoreReader
 from nuitwin.times import SECOND_US
 from nuitwin.twin import Twin
 from nuitwin.twin.actions import Action
-from tests.support.fleet import assets_toml, between, require_the_extra
+from tests.support.fleet import assert_equals_a_replay, assets_toml, between, require_the_extra
 from tests.support.twins import GAS, at, silenced, simulated
 
 pytestmark = pytest.mark.fleet
@@ -225,6 +226,42 @@ def test_the_table_forgets_what_no_late_reading_can_reach(rig):
     rig.run()
     assert rig.results("rewind")
     rig.assert_equals_a_replay(between(healthy, -1, 3600), len(rig.risk()) - 1)
+
+    assert not rig.refusals()
+    rig.put_readings(between(healthy, 0, 60), 3600)
+    rig.run()
+    assert ["too old to count" in reason for reason in rig.refusals()] == [True]
+
+
+def mirror_into(folder, rig, results):
+    """Do as a console would that starts, reads some results and ends. Return its counts."""
+    from nuitwin.runtime.fleet.mirror import Mirror, Result
+    from nuitwin.runtime.fleet.remote import RemoteAsset
+
+    twin = Twin(rig.asset)
+    with Store(folder) as store, StoreReader(folder) as reader:
+        store.begin_run(rig.config, [twin])
+        mirror = Mirror("results", store, reader, {rig.asset.key: RemoteAsset(twin, folder, None)})
+        first = mirror.offsets.get(0, 0)
+        mirror.apply([Result(0, n, b"demo/set_0", r) for n, r in enumerate(results, first)])
+        return mirror.counts + mirror.alerts
+
+
+def test_a_console_follows_a_correction_through_its_restarts_and_repeated_results(rig, tmp_path):
+    feed(rig, leak(), 0, 150)
+    rig.put_ticks(150, 420)
+    rig.run()
+    rig.put_readings(between(leak(), 150, 420), 420)
+    rig.run()
+    results = rig.sent[rig.topics.results]
+
+    counts = mirror_into(tmp_path, rig, results[:8]) + mirror_into(tmp_path, rig, results[8:])
+    assert counts["readings"] == len(leak())
+    assert counts["raised"] == sum(alert["event"] == "raised" for alert in rig.alerts()) > 0
+    again = mirror_into(tmp_path, rig, [*results, b"something else"])
+    assert (again["readings"], again["raised"], again["unreadable"]) == (0, 0, 1)
+    with StoreReader(tmp_path) as reader:
+        assert_equals_a_replay(reader, rig.asset, leak(), 419)
 
 
 def test_a_record_of_a_later_release_stops_the_worker_and_is_not_passed_over(rig):

@@ -19,6 +19,7 @@ from nuitwin.twin.actions import Action
 from nuitwin.twin.core import Twin
 
 _STATUS_EVERY_S = 0.5
+_WARN_EVERY_S = 60
 _SINCE_READING_US = SECOND_US // 10
 _LONGEST_TICK_US = 5 * SECOND_US  # Over a longer one the sensors were not silent: we were deaf.
 
@@ -42,7 +43,7 @@ class Post:
         self._waited_us = 0
         self._newest_us = self._clock.newest_us  # As of the last tick.
         self._shown: tuple[float | None, str | None] = (None, None)
-        self._shown_s = 0.0
+        self._shown_s = self._quiet_until_s = 0.0
 
     def take(self, readings: list[Reading], now_us: int, now_s: float) -> None:
         if not self.asset.sensors.keys() >= {reading.sensor for reading in readings}:
@@ -55,8 +56,10 @@ class Post:
         self.ledger.reports += [
             records.rejected_entry(*from_the_future(reading, now_us)) for reading in refused
         ]
-        if kept:
-            self.watch.take(kept, now_s)
+        if kept and self.watch.take(kept, now_s).too_late and now_s >= self._quiet_until_s:
+            self._quiet_until_s = now_s + _WARN_EVERY_S
+            cure = "Check the sender's clock, or raise service.late_window_h."
+            self.refuse(now_us, f"some readings are too old to count. {cure}")
 
     def submit(self, action: Action, now_s: float) -> None:
         """Close first the slices that are due: the operator has seen them, if we were replaced."""
