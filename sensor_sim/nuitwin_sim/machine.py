@@ -45,7 +45,7 @@ class Machine:
     def burn_kg_s(self) -> float:
         if not self.fired:
             return 0.0
-        return IDLE_FUEL_KG_S * (self.rpm / RATED_RPM) ** 1.5 + LOAD_FUEL_KG_S * self.load
+        return IDLE_FUEL_KG_S * math.pow(self.rpm / RATED_RPM, 1.5) + LOAD_FUEL_KG_S * self.load
 
     def trip(self) -> None:
         self.fired, self.load, self._pickup = False, 0.0, 0.0

@@ -98,6 +98,7 @@ FORMATS = {
     "line protocol, with a tag for the sensor": long("m,sensor={name} value={value} {ns}", ""),
     "annotated CSV from a query": long(",,0,{time},{value},{name},pump", _FLUX),
     "annotated CSV for influx write": "#datatype dateTime:RFC3339,double,double\n" + wide(),
+    "InfluxQL's CSV": long('m,"hall=a,sensor={name}",{ns},{value}', "name,tags,time,value\n"),
     "TOA5": _TOA5 + "".join(f'"{t}",{n},{a},{b}\n' for n, (t, a, b) in enumerate(ROWS)),
     "HOBO": _hobo(),
 }

@@ -60,8 +60,8 @@ def _column(each: Score, twin: Score | None) -> dict[str, float | None]:
     return {
         "Events missed": each.missed if each.events else None,
         "Median time to detect (s)": each.median_delay_s,
-        "  on events the twin finds too": twin and each.median_delay_beside_s(twin),
-        "  the twin's on those": twin and twin.median_delay_beside_s(each),
+        "  on events the twin finds too": each.median_delay_beside_s(twin) if twin else None,
+        "  the twin's on those": twin.median_delay_beside_s(each) if twin else None,
         "False alarms": each.false_alarms,
         "Event points missed (%)": percent(each.missed_alarm_rate),
         "Quiet points flagged (%)": percent(each.false_alarm_rate),

@@ -1,8 +1,11 @@
 """``nuitwin replay``."""
 
+import errno
+import signal
 import sys
 from collections import defaultdict
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -85,7 +88,7 @@ def replay(
 
     outcomes: dict[tuple[str, str], Outcome] = defaultdict(Outcome)
     console = Console(stderr=True)
-    with ExitStack() as stack:
+    with _tidy_ending(out), ExitStack() as stack:
         files = {"--out": out, "--alerts": alerts}
         streams = {flag: stack.enter_context(data_file(p)) for flag, p in files.items() if p}
         bar = stack.enter_context(
@@ -118,6 +121,8 @@ def replay(
             for update in step.updates:
                 outcomes[update.site, update.asset].add(update)
             bar.update(task, completed=step.progress)
+        for stream in streams.values():
+            stream.flush()  # A full disk must show before any file is replaced.
     if story and report:
         story.write(report)
 
@@ -138,6 +143,23 @@ def replay(
 
         sent = counted(deliver(unsent, receiver), "alert")
         print(f"Sent {sent} to {origin_of(receiver.reveal_url())}.", file=results)
+
+
+@contextmanager
+def _tidy_ending(out: Path) -> Iterator[None]:
+    """Let SIGTERM remove the unfinished files as Ctrl-C does, and explain a full disk."""
+    usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        raise InputError(
+            f"{out}: {error.strerror}. Free some space, or give --out a name that ends in .gz "
+            "or lies on another disk. The readings wait beside it, at 21 bytes each."
+        ) from None
+    finally:
+        signal.signal(signal.SIGTERM, usual)
 
 
 def _receiver(url: str, config: Config) -> WebhookConfig:

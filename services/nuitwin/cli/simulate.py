@@ -93,6 +93,7 @@ def simulate(
     )
     run, reported = build(radio=radio), []
     if out or broker or truth:
+        chunks: Iterable[Chunk]
         with ExitStack() as stack:
             if broker:
                 publish = stack.enter_context(MqttPublisher(broker)).publish

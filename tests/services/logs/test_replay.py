@@ -5,9 +5,11 @@ import io
 import json
 import os
 import random
+import signal
 import tracemalloc
 from pathlib import Path
 
+import httpx
 import numpy as np
 import pytest
 from standardwebhooks import Webhook
@@ -15,13 +17,15 @@ from standardwebhooks import Webhook
 from nuitwin.config import load_config
 from nuitwin.config.logs import LogConfig
 from nuitwin.config.service import WEBHOOK_SECRET_VARIABLE
+from nuitwin.readings import Quality
 from nuitwin.sinks.files import LogWriter, RiskWriter
+from nuitwin.sinks.points import reading_lines
 from nuitwin.sources.logs import open_logs
 from nuitwin.times import format_time
 from nuitwin.twin import Action, ActionKind, Update
 from tests.support.environment import in_process
-from tests.support.servers import Receiver
-from tests.support.twins import at, run, simulated
+from tests.support.servers import InfluxDB, Receiver
+from tests.support.twins import altered, at, run, simulated
 
 LEAK = simulated("demo", 60)
 SECRET = "whsec_" + "c2VjcmV0" * 4
@@ -204,9 +208,33 @@ def test_disk_that_fills_leaves_the_earlier_results(folder, monkeypatch):
 
     Path("risk.csv").write_text("earlier risk")
     monkeypatch.setattr("os.fsync", full)
-    assert os.strerror(28) in replay(status=2).stderr
+    assert f"risk.csv: {os.strerror(28)}. Free some space" in replay(status=2).stderr
     assert Path("risk.csv").read_text() == "earlier risk"
     assert sorted(path.name for path in folder.iterdir()) == ["log.csv", "risk.csv"]
+
+
+def test_run_that_is_told_to_stop_leaves_no_unfinished_file(folder, monkeypatch):
+    monkeypatch.setattr(RiskWriter, "write", lambda *_: signal.raise_signal(signal.SIGTERM))
+    replay(status=128 + signal.SIGTERM)
+    assert [path.name for path in folder.iterdir()] == ["log.csv"]
+
+
+def test_readings_sent_to_influxdb_replay_as_the_log_does(folder):
+    doubted = altered(LEAK, ["gas_3"], 20, 30, quality=Quality.UNCERTAIN)
+    readings = altered(doubted, ["gas_1"], 5, 9, value=np.nan, quality=Quality.BAD)
+    Path("log.csv").write_text(log_text(readings))
+    Path("export.lp").write_text("\n".join(reading_lines(("demo", "gen_a"), readings)))
+    clean = results("log.csv")
+    assert results("export.lp") == clean
+    with InfluxDB(folder) as influx:
+        influx.post("/query", q="CREATE DATABASE plant")
+        influx.post("/write", Path("export.lp").read_text(), db="plant")
+        for query in ("SELECT * FROM reading", "SELECT * FROM reading GROUP BY *"):
+            with httpx.Client(headers={"Accept": "application/csv"}, trust_env=False) as client:
+                asked = {"db": "plant", "q": query}
+                answer = client.get(f"{influx.url}/query", params=asked, timeout=120)
+            Path("answer.csv").write_bytes(answer.content)
+            assert results("answer.csv") == clean
 
 
 def test_memory_for_reading_does_not_grow_with_the_log(monkeypatch):

@@ -178,7 +178,8 @@ def score(
 def _runs(flags: Flags) -> NDArray[np.intp]:
     """Return the first and last index of each run of true values, as (runs, 2)."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return edges.reshape(-1, 2) - [0, 1]
+    edges[1::2] -= 1
+    return edges.reshape(-1, 2)
 
 
 def _within(time_us: Times, periods: Iterable[Period]) -> Flags:

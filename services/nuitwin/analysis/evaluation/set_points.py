@@ -83,7 +83,7 @@ def _configured(asset: AssetConfig, output: str) -> list[SetPoint]:
 
 def _voter(series: Series, set_point: SetPoint, sensor: SensorConfig | None) -> Voter:
     if sensor is None:
-        steps_us = np.diff(np.unique(series.time_us))
+        steps_us = np.diff(np.unique(series.time_us)).astype(np.float64)
         usual_s = float(np.median(steps_us)) / SECOND_US if len(steps_us) else 1
         sensor = SensorConfig(interval_s=usual_s)
     readings, span = (series.time_us, series.value, series.quality), (-math.inf, math.inf)

@@ -18,8 +18,7 @@ def owner(site: str | None, asset: str | None, keys: Sequence[Key], file: object
         return not given or name_key(given) == name_key(name)
 
     fits = [key for key in keys if is_called(key[0], site) and is_called(key[1], asset)]
-    if (site, asset) in fits:
-        return fits[fits.index((site, asset))]
+    fits = [key for key in fits if key == (site, asset)] or fits
     if len(fits) > 1:
         raise InputError(
             f"{file}: it could be about {' or '.join('/'.join(key) for key in fits[:3])}. "

@@ -44,4 +44,4 @@ def second_passes(time_us: Instants, *, newest_first: bool) -> NDArray[np.bool_]
         later = np.arange(len(time_us)) % 2 == 1
     else:
         return None
-    return later ^ newest_first
+    return ~later if newest_first else later

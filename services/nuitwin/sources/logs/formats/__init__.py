@@ -3,7 +3,7 @@
 from itertools import islice
 
 from nuitwin.config.logs import LogConfig
-from nuitwin.sources.logs.formats import annotated, delimited, json_lines, line_protocol
+from nuitwin.sources.logs.formats import annotated, delimited, influxql, json_lines, line_protocol
 from nuitwin.sources.logs.formats.parquet import open_parquet
 from nuitwin.sources.logs.formats.points import open_points
 from nuitwin.sources.logs.grid import Grid
@@ -21,6 +21,8 @@ def open_grid(source: Source, options: LogConfig) -> Grid:
         return json_lines.open_json(source)
     if annotated.fits(start):
         return open_points(source, lambda: annotated.points(source), options)
+    if influxql.fits(start):
+        return open_points(source, lambda: influxql.points(source), options)
     if line_protocol.fits(start):
         return open_points(source, lambda: line_protocol.points(source), options)
     return delimited.open_text(source, options)

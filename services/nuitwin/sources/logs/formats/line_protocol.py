@@ -32,11 +32,11 @@ def points(source: Source) -> Iterator[Point | Skipped]:
             yield Skipped("not line protocol", line)
         else:
             fields = {_name(key): _value(value) for key, value in _PAIR.findall(parts[2])}
-            yield Point(line, *_series(parts[1]), fields, parts[3] or "")
+            yield Point(line, *read_series_key(parts[1]), fields, parts[3] or "")
 
 
 @lru_cache(maxsize=4096)
-def _series(key: str) -> tuple[str, Tags]:
+def read_series_key(key: str) -> tuple[str, Tags]:
     measurement = found[0] if (found := _MEASUREMENT.match(key)) else ""
     tags = _TAG.findall(key, len(measurement))
     return _name(measurement), tuple((_name(name), _name(value)) for name, value in tags)
