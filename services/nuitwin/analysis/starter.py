@@ -55,6 +55,7 @@ class Starter:
     mode: ModeConfig | None
     sensors: dict[str, SensorConfig] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)  # By column.
+    label: str = ""
 
     def observers(self, node: str) -> list[str]:
         return [name for name, sensor in self.sensors.items() if node in sensor.observes]

@@ -35,6 +35,12 @@ def config_text(source: str, starters: Mapping[tuple[str, str], Starter], log: L
     ]
     if settled := log.model_dump(mode="json", exclude_defaults=True, exclude_none=True):
         lines += ["", "# How `nuitwin replay` reads this kind of log.", "[log]", *_pairs(settled)]
+    lines += [
+        "",
+        "# The page's bands. A healthy plant's `fault` moves about below 0.25.",
+        "[web.tolerability]",
+        "outputs.fault = { alarp = 0.25, intolerable = 0.5 }",
+    ]
     for (site, asset), starter in starters.items():
         lines += ["", *_asset(site, asset, starter)]
     return "\n".join(lines) + "\n"
@@ -42,6 +48,8 @@ def config_text(source: str, starters: Mapping[tuple[str, str], Starter], log: L
 
 def _asset(site: str, asset: str, starter: Starter) -> list[str]:
     lines = ["[[assets]]", *_pairs({"site": site, "id": asset})]
+    if starter.label:
+        lines += _pairs({"label": starter.label})
     lines.append(f"slice_s = {toml_value(starter.slice_s)}  # The log's usual interval.")
     if starter.mode:
         lines.append("# This sensor gives the operating mode, and the mode selects the baselines.")

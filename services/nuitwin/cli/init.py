@@ -21,6 +21,8 @@ from nuitwin.times import format_duration
 
 Columns = list[str] | None
 
+_UNNAMED = "asset"
+
 
 @with_log_flags
 def init(
@@ -63,10 +65,12 @@ def init(
             f"{logs[0]} has no numeric column to learn from, apart from those ignored."
         )
     for sample in healthy_samples(wanted, part):
-        default = recording.options.asset or "asset"
+        default = recording.options.asset or _UNNAMED
         by_asset[sample.series.site or site, sample.series.asset or default].append(sample)
     starters = {key: learn(samples, gases, mode) for key, samples in by_asset.items()}
     for (_, asset), starter in starters.items():
+        if asset == _UNNAMED:
+            starter.label = "".join(filter(str.isprintable, logs[0].name.partition(".")[0]))
         left_out = {c: f"{why}, so left out" for c, why in recording.left_out.items()}
         starter.notes = {c: n for c, n in (left_out | starter.notes).items() if c not in ignored}
         if not starter.observers("fault") and not starter.observers("release"):

@@ -28,6 +28,7 @@ class Binding:
             raise InputError(f"Asset {asset.site}/{asset.id}, {error}") from None
         read = dict.fromkeys(node for output in asset.outputs.values() for node in output.when)
         observed = dict.fromkeys(node for s in asset.sensors.values() for node in s.observes)
+        self._observed = frozenset(observed)
         self.network = network = _carrying(network, tuple(read), tuple(observed))
         settings = asset.model_dump_json(exclude={"model"}, exclude_defaults=True)
         self.fingerprint = hashlib.sha256((settings + network.fingerprint).encode()).hexdigest()
@@ -69,6 +70,11 @@ class Binding:
             if state in states:
                 total = total + marginals[node][..., index]
         return total
+
+    def healthy(self, node: str) -> str:
+        """Return the state that a repair leaves. Sensors' signatures are set against the first."""
+        found = self.network.nodes[node]
+        return found.states[0] if node in self._observed else found.healthy
 
     def is_persistent(self, node: str) -> bool:
         return f"{node}[-1]" in self.network.nodes[node].parents

@@ -189,12 +189,16 @@ class Explainer:
             {
                 "node": node,
                 "label": network.nodes[node].label or node,
-                "probability": min(float(self.moment.marginals[node][1:].sum()), 1.0),
+                "probability": self._chance_unhealthy(node),
             }
             for node in self.panel.asset.causes
             if node in upstream
         ]
         return sorted(causes, key=lambda cause: -cause["probability"])[:3]  # type: ignore[operator]
+
+    def _chance_unhealthy(self, node: str) -> float:
+        healthy = self.binding.network.nodes[node].index(self.binding.healthy(node))
+        return min(float(np.delete(self.moment.marginals[node], healthy).sum()), 1.0)
 
 
 def finite(value: float) -> float | None:

@@ -57,7 +57,6 @@ def apply(
     binding: Binding, panel: Panel, state: State, actions: list[Action], end_us: int
 ) -> Findings:
     """Apply the actions of the slice that ends at ``end_us``. Return inspections' likelihoods."""
-    nodes = binding.network.nodes
     held_before = held_states(binding, state)
     findings: Findings = {}
     for action in actions:
@@ -66,7 +65,7 @@ def apply(
         elif action.kind == ActionKind.RESTORE:
             state.inhibits.pop(action.target, None)
         elif action.kind == ActionKind.REPAIR:
-            state.filter.intervene({action.target: nodes[action.target].states[0]})
+            state.filter.intervene({action.target: binding.healthy(action.target)})
             findings.pop(action.target, None)
             _close_the_case(panel, state, action.target)
         elif action.kind == ActionKind.INSPECTION:
@@ -79,7 +78,7 @@ def apply(
     state.tracks["inhibited"] = [name in state.inhibits for name in panel.names]
     held = held_states(binding, state)
     if held != held_before:
-        state.filter.intervene({node: nodes[node].states[0] for node in held_before} | held)
+        state.filter.intervene({node: binding.healthy(node) for node in held_before} | held)
     return findings
 
 
@@ -98,7 +97,8 @@ def _inspect(binding: Binding, panel: Panel, state: State, action: Action) -> ND
     likelihood = np.full(len(node.states), (1 - sure) / sure / max(odds_against, 1.0))
     likelihood[found] = 1.0
     _close_the_case(panel, state, node.id)
-    state.cases[panel.node_names.index(node.id)] = (found > 0, found > 0)
+    faulty = action.state != binding.healthy(node.id)
+    state.cases[panel.node_names.index(node.id)] = (faulty, faulty)
     return likelihood
 
 

@@ -76,7 +76,7 @@ def what_if(
             held |= _held_by(twin, change, made)
             if change.kind == "repair":
                 held.pop(change.target, None)
-                renewed = {change.target: twin.network.nodes[change.target].states[0]}
+                renewed = {change.target: twin._binding.healthy(change.target)}
                 belief = _intervene(twin.network, belief, renewed)
                 unhit = {name: _intervene(twin.network, b, renewed) for name, b in unhit.items()}
         network = _network(twin.network, asset.slice_s, stride, tuple(sorted(held.items())))

@@ -2,7 +2,9 @@
 
 import pytest
 
+from nuitwin.config import parse_config
 from nuitwin.errors import InputError
+from nuitwin.readings import Readings
 from nuitwin.twin import Action, AlarmState, Event, Twin
 from nuitwin.twin import ActionKind as Kind
 from tests.support.twins import (
@@ -146,3 +148,22 @@ def test_inhibiting_a_dead_witness_lets_the_others_clear_the_alarm():
 def test_a_senseless_action_is_refused(action, message):
     with pytest.raises(InputError, match=message):
         Twin(generator()).check(action)
+
+
+def test_a_repair_finds_the_healthy_state_of_a_node_that_lists_it_last():
+    asset = parse_config(
+        """
+        [[assets]]
+        id = "pump"
+        sensors.flow = {}
+        outputs.worn.when.worn = ["yes"]
+        [[assets.model.nodes]]
+        id = "worn"
+        states = ["yes", "no"]
+        initial = [0.9, 0.1]
+        rates = [{ from = "no", to = "yes", per_h = 0.001 }]
+        """
+    ).assets[0]
+    flow = Readings.from_rows([("flow", at(1), 1.0, 0)])
+    worn = output(run(flow, 3, [Action(at(2), Kind.REPAIR, "worn")], asset), "worn")
+    assert worn == pytest.approx([0.9, 0, 0], abs=1e-5)
