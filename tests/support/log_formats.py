@@ -87,6 +87,9 @@ FORMATS = {
     "captured MQTT": long(
         '{{"topic": "nui/s/pump/{name}", "payload": {{"time": "{time}", "value": {value}}}}}', ""
     ),
+    "captured MQTT, of bare numbers": long(
+        '{{"tst": "{time}+0000", "topic": "nui/s/pump/{name}", "payload": "{value}"}}', ""
+    ),
     "ChirpStack 3": json_lines(
         lambda time, fields: {"devEUI": "01", "rxInfo": [{"time": time}], "object": fields}
     ),

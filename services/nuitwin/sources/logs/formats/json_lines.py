@@ -126,7 +126,9 @@ def _message(record: Fields) -> Fields | str:
             fields |= zip(("site", "asset", "sensor"), levels[1:], strict=True)
         elif "asset" not in fields:
             fields["sensor"] = record["topic"]
-        fields.setdefault("time", record.get("tst") or record.get("time"))
+        # Mosquitto 2.0 prints its local time, with a Z before the true offset.
+        received = re.sub(r"Z(?=[-+]\d)", "", _text(record.get("tst")))
+        fields.setdefault("time", received or record.get("time"))
     return fields
 
 
