@@ -2,7 +2,8 @@
 
 latency: from gas at two detectors to the webhook.
 throughput: a backlog at QoS 1, beside a bare paho subscriber.
-field: 100 generator sets in real time.
+field: 100 generator sets in real time, each with one gas alarm. A slice closes at its end plus
+    the grace period, by the wall clock, and an alert is timed at its receiver.
 memory: a simulated week, sent as fast as it is taken.
 """
 
@@ -57,6 +58,14 @@ def table(header, *rows):
     print(flush=True)
 
 
+def staggered(sets, seconds):
+    """Each set reports at its own point of the second. Their slices still all end together."""
+    return {
+        key: replace(readings, time_us=readings.time_us + index * SECOND_US // sets)
+        for index, (key, readings) in enumerate(traffic.healthy_sets(sets, seconds).items())
+    }
+
+
 def with_gas(field, from_s, to_s):
     """Give each set 20 s of gas at two detectors. Return the field, and when each gas began."""
     starts_s = np.random.default_rng(1).uniform(from_s, to_s, len(field)).tolist()
@@ -78,11 +87,7 @@ def raises(receiver):
 
 def latency(folder, quick):
     sets, seconds = (5, 15) if quick else (20, 30)
-    staggered = {  # So that the gas comes at every point of a slice.
-        key: replace(readings, time_us=readings.time_us + index * SECOND_US // sets)
-        for index, (key, readings) in enumerate(traffic.healthy_sets(sets, seconds).items())
-    }
-    field, onsets_us = with_gas(staggered, 5, seconds - 6)
+    field, onsets_us = with_gas(staggered(sets, seconds), 5, seconds - 6)
     with traffic.watching(folder, sets) as stack, traffic.publisher_to(stack.broker) as publisher:
         timed, shift_us = traffic.in_real_time(field)
         traffic.send_when_due(publisher, timed)
@@ -186,7 +191,7 @@ def lags_s(stack, sending):
 
 def field(folder, quick):
     sets, seconds = 100, 45 if quick else 600
-    readings, _ = with_gas(traffic.healthy_sets(sets, seconds), 5, seconds - 6)
+    readings, _ = with_gas(staggered(sets, seconds), 5, seconds - 6)
     with (
         traffic.watching(folder, sets) as stack,
         traffic.publisher_to(stack.broker) as publisher,

@@ -7,6 +7,7 @@ import pytest
 
 from nuitwin.readings import Readings
 from nuitwin.runtime.live.clock import ServerClock
+from nuitwin.runtime.live.driver import Driver
 from nuitwin.times import SECOND_US, parse_time
 from nuitwin.twin import AlarmState
 from tests.support.live import (
@@ -118,6 +119,19 @@ def test_a_backlogs_slices_share_steps_and_a_live_slice_does_not_wait_for_them(t
         assert 3 <= len(closed_us - {None}) <= 5
         rig.loop.turn()
         assert rig.status(A).time_us == at(18 - 3600)
+
+
+def test_of_the_slices_that_end_together_those_with_gas_close_first(tmp_path, monkeypatch):
+    quiet = simulated(seconds=30)
+    timed = messages(quiet, A) + messages(altered(quiet, GAS, 20, add=30), B)
+    order, advance = [], Driver.advance
+    monkeypatch.setattr(
+        Driver, "advance", lambda d, us: order.append(d.asset.key) or advance(d, us)
+    )
+    with Rig(tmp_path, "") as rig:
+        rig.play(timed, 21)
+        assert [alert.time_us for alert in rig.told("gas_release", B)] == [at(20)]
+    assert order[-6:] == [A, B, B, A, B, A]
 
 
 def test_data_older_than_the_window_is_journalled_and_counted_but_not_filtered(tmp_path, caplog):

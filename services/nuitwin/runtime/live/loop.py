@@ -73,9 +73,12 @@ class Loop:
         self.intake.take()
         now_s, flowing = self.clock.steady_s(), self.intake.messages > taken
         resting = {w for w in self.watches.values() if flowing and _can_gather(w, now_s)}
-        for watch in self.watches.values():
-            if watch not in resting and _is_overdue(watch, _LIVE_SLICES):
-                self._note(watch.advance(now_s))
+        due = [
+            w for w in self.watches.values() if w not in resting and _is_overdue(w, _LIVE_SLICES)
+        ]
+        # A whole field's slices end together, and an alert should not wait for the quiet ones.
+        for watch in sorted(due, key=lambda watch: -watch.stirred_s):
+            self._note(watch.advance(now_s))
         busy = self._catch_up(resting)
         self._note(self.upkeep.step())
         if not (busy or self.upkeep.busy):

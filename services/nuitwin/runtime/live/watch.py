@@ -15,6 +15,7 @@ from nuitwin.twin.results import Alert, Status
 
 _LULL_S, _MOST_PATIENCE_S = 0.3, 2.0  # A correction waits this long for the rest of a backlog.
 _REST_S = 30.0  # After a fault in the twin itself.
+_STIRRING = 0.01  # A probability that a healthy plant stays under.
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,9 @@ class Watch:
         self._broken_until_s: float | None = None
         self._unheard_s = settings.unheard_s
         self._lead_us = 0
+        sensors = self.asset.sensors.items()
+        self._set_points = {name: s.set_point for name, s in sensors if s.set_point is not None}
+        self.stirred_s = 0.0  # When it last gave a sign that an alert may be near.
         self.unheard = False  # It has never reported, and that has been announced.
         self.fault: str | None = None
         self.advanced_s: float | None = None  # When it last closed a slice or corrected one.
@@ -82,7 +86,9 @@ class Watch:
 
     def take(self, readings: Sequence[Reading], now_s: float) -> Tally:
         """Journal readings that the clock has admitted."""
-        tally = self.driver.take(readings)
+        tally, points = self.driver.take(readings), self._set_points
+        if any(r.value >= points[r.sensor] for r in readings if r.sensor in points):
+            self.stirred_s = now_s
         if tally.late:
             self._last_late_s = now_s
             self._first_late_s = self._first_late_s or now_s
@@ -115,6 +121,8 @@ class Watch:
         update, announced = self.driver.advance(until_us)
         self.slices += len(update.time_us)
         self.advanced_s, self.fault = now_s, None
+        if announced or update.risk.max(initial=0) > _STIRRING:
+            self.stirred_s = now_s
         return announced
 
     def _correct(self, now_s: float) -> list[Alert]:

@@ -1,0 +1,44 @@
+"""docs/service.md, held against the service."""
+
+import json
+import re
+
+import pytest
+
+from nuitwin.config.file import parse_config
+from nuitwin.config.service import InfluxConfig, ServiceConfig, WebhookConfig
+from nuitwin.runtime.live.service import open_service
+from nuitwin.twin.results import AlarmState, Alert, Event
+from tests.support.environment import ROOT
+from tests.support.live import ONE_SET
+
+MANUAL = (ROOT / "docs/service.md").read_text(encoding="utf-8")
+NAMED = set(re.findall(r"`(\w+)`", MANUAL))
+
+
+def example(language):
+    return re.search(f"```{language}\n(.*?)```", MANUAL, re.DOTALL)[1]
+
+
+def test_its_examples_are_a_config_and_an_alert():
+    assert [webhook.second_line for webhook in parse_config(example("toml")).webhooks] == [0, 1]
+    body = json.loads(example("json"))
+    assert Alert.from_json(body).to_json() == body
+
+
+@pytest.mark.parametrize("table", [ServiceConfig, InfluxConfig, WebhookConfig])
+def test_it_names_every_setting(table):
+    assert set(table.model_fields) <= NAMED
+
+
+def test_it_names_every_event_and_state():
+    assert {*Event, *AlarmState} <= NAMED
+
+
+def test_it_names_every_metric(tmp_path, receiver):
+    places = f"[service]\nstate = '{tmp_path}'\nbroker_port = 0\n[web]\nport = 0\n"
+    config = parse_config(f"{ONE_SET}{places}[influx]\nurl = '{receiver.url}'")
+    with open_service(config) as service:
+        names = re.findall(r"# TYPE nuitwin_(\w+)", service.backend.metrics().decode())
+    assert len(names) > 15
+    assert set(names) <= NAMED
