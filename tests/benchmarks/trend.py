@@ -80,10 +80,14 @@ def scan_s(folder, key, period):
 
 
 def count_kept(trends, spikes):
-    """Count the spikes with which both lines are at least as high within a bucket of their time."""
+    """Count the spikes that both lines reach in the two buckets after their time.
+
+    A point stands at its bucket's end, and a stored rollup may carry a spike into the next one.
+    """
 
     def peak(trend, time_s):
-        near = np.abs(np.array(trend["time_s"]) - time_s) <= trends["bucket_s"]
+        after_s = np.array(trend["time_s"]) - time_s
+        near = (after_s >= 0) & (after_s <= 2 * trends["bucket_s"])
         return np.array(trend["high"])[near].max()
 
     risk, gas = trends["risk"]["gas_release"], trends["readings"]["gas_1"]
