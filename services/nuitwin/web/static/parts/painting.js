@@ -55,7 +55,7 @@ export function paintUnder(plot, theme, { limits, setPoint, now, shade }) {
     const edge = y(logOf(limits[band]));
     box(left, top, width, edge - top, "wash");
     line(left, edge, left + width, edge, "rule");
-    const roomy = band === "intolerable" || edge - y(logOf(limits.intolerable)) > 0.8 * unit;
+    const roomy = edge - (band === "intolerable" ? top : y(logOf(limits.intolerable))) > 0.8 * unit;
     if (roomy) text(name, left + 0.4 * unit, edge - 0.5 * unit, "soft");
   }
   if (setPoint != null) {
