@@ -98,7 +98,7 @@ def fit_likelihood(
     log_scale = float(special.logsumexp(shape * x) - math.log(failures)) / shape
     z = shape * (x - log_scale)
     cross = -shape * (z @ np.exp(z))
-    information = [[failures + z**2 @ np.exp(z), cross], [cross, shape**2 * failures]]
+    information = np.array([[failures + z**2 @ np.exp(z), cross], [cross, shape**2 * failures]])
     spread = np.exp(special.ndtri((1 + level) / 2) * np.sqrt(np.diag(np.linalg.inv(information))))
     scale = math.exp(log_scale)
     return LikelihoodFit(

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Respons
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.security import HTTPBasic
+from starlette.requests import HTTPConnection
 
 from nuitwin.errors import InputError
 from nuitwin.web.access import Door
@@ -39,7 +40,7 @@ class Problem(Schema):
 class _Basic(HTTPBasic):
     """Names the scheme in OpenAPI. The door does the checking."""
 
-    async def __call__(self, request: Request) -> None:
+    async def __call__(self, request: HTTPConnection) -> None:
         return None
 
 

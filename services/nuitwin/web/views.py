@@ -106,7 +106,8 @@ def detail(asset: AssetConfig, status: Status, summary: AssetSummary) -> AssetDe
 
 def worst_first(summary: AssetSummary) -> tuple[int, int, str, str]:
     """Return a sort key that holds still while nothing of note changes."""
-    concerns = [summary.band or "", *(a.priority for a in summary.alarms if a.state in _ON_SHOW)]
+    concerns: list[str] = [summary.band or ""]
+    concerns += [alarm.priority for alarm in summary.alarms if alarm.state in _ON_SHOW]
     if summary.data != "live":
         concerns.append("unknown")
     intolerable = sum(risk.band == "intolerable" for risk in summary.risk.values())
