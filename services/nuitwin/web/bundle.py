@@ -30,7 +30,8 @@ def bundle_report(story: Mapping[str, Any]) -> str:
     )
     # With no "<" left in it, no name or message can close the element that holds it.
     data = json.dumps(story, separators=(",", ":")).replace("<", "\\u003c")
-    return Template(_read("report.html"), autoescape=True).render(
+    template: Template = Template(_read("report.html"), autoescape=True)
+    return template.render(
         story=story,
         policy=policy,
         style=style,
