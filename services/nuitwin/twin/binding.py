@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from nuitwin.config.plant import AssetConfig, require_known
 from nuitwin.errors import InputError
-from nuitwin_models import Network, event_vector, forecast_vectors, load_network
+from nuitwin_models import Network, Node, event_vector, forecast_vectors, load_network
 
 Marginals = Mapping[str, NDArray[np.float64]]
 
@@ -73,7 +73,7 @@ class Binding:
 
     def healthy(self, node: str) -> str:
         """Return the state that a repair leaves. Sensors' signatures are set against the first."""
-        found = self.network.nodes[node]
+        found: Node = self.network.nodes[node]
         return found.states[0] if node in self._observed else found.healthy
 
     def is_persistent(self, node: str) -> bool:

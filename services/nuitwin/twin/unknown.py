@@ -35,11 +35,11 @@ def unexplained(panel: Panel, frames: Records, marginals: Marginals) -> NDArray[
     z = frames["z"]
     far = (np.abs(z) > STRANGE_Z) & (frames["health"] == records.OK)
     lack: NDArray[np.float64] = far.astype(np.float64)
-    if far.any():
-        for link, (_, node) in zip(panel.links, panel.link_names, strict=True):
-            index = link["sensor"]
-            fits = np.where(z[:, index] > 0, link["rises"], link["falls"])
-            lack[:, index] *= np.where(fits, marginals[node][:, 0], 1.0)
+    for position in np.flatnonzero(far.any(axis=0)[panel.links["sensor"]]):
+        link, (_, node) = panel.links[position], panel.link_names[position]
+        index = link["sensor"]
+        fits = np.where(z[:, index] > 0, link["rises"], link["falls"])
+        lack[:, index] *= np.where(fits, marginals[node][:, 0], 1.0)
     return lack
 
 
