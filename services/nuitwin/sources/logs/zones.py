@@ -35,7 +35,6 @@ def second_passes(time_us: Instants, *, newest_first: bool) -> NDArray[np.bool_]
 
     Return None unless their order shows it: the clock steps back once, or each time comes twice.
     """
-    later: NDArray[np.bool_]
     steps = np.diff(-time_us if newest_first else time_us)
     back = np.flatnonzero(steps < 0)
     if len(back) == 1:
@@ -44,4 +43,4 @@ def second_passes(time_us: Instants, *, newest_first: bool) -> NDArray[np.bool_]
         later = np.arange(len(time_us)) % 2 == 1
     else:
         return None
-    return ~later if newest_first else later
+    return np.asarray(later ^ newest_first, np.bool_)

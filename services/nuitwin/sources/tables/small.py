@@ -16,6 +16,7 @@ from nuitwin.sources.tables.numbers import (
     is_ambiguous,
     proven_mark,
     read_number,
+    readings_of,
 )
 from nuitwin.sources.tables.records import HEAD_ROWS, Record, read_head, split_records
 from nuitwin.sources.tables.text import AmbiguityError, Source
@@ -25,6 +26,7 @@ MAX_CELLS = 2_000_000
 MAX_BYTES = 32 * 2**20
 
 _TOTALS = ("total", "totals", "sum", "grandtotal")
+_CURRENCY = re.compile(r"^([-(]?)([$£¥€₹])\s*(?=[-\d.])|(?<=\d)\s*([$£¥€₹])$")
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,7 @@ def read_table(
         record.cells.extend([""] * (len(header.names) - len(record.cells)))
     kept = [i for i, name in enumerate(header.names) if name or any(r.cells[i] for r in body)]
     body = [Record(record.line, [record.cells[i] for i in kept]) for record in body]
+    _refuse_two_currencies(source, body)
     marks = _marks(body, delimiter)
     if _is_totals(body, marks):
         source.note(f"line {body.pop().line} holds totals, and was left out.")
@@ -174,10 +177,24 @@ def _read_records(source: Source, sheet: str | None) -> tuple[list[Record], str]
 
 def _parts(text: str) -> tuple[str, str]:
     """Return a number's numerator and denominator."""
+    text = _CURRENCY.sub(r"\1", text, count=1)
     if text.endswith("%"):
         return text[:-1], "100"
     top, slash, bottom = text.partition("/")
     return top, bottom if slash else "1"
+
+
+def _refuse_two_currencies(source: Source, body: Sequence[Record]) -> None:
+    first = None
+    for record in body:
+        for cell in record.cells:
+            if (found := _CURRENCY.search(cell)) and readings_of(_parts(cell)[0]):
+                first = first or found[2] or found[3]
+                if first not in cell:
+                    raise InputError(
+                        f"{source}, line {record.line}: {quoted(cell)} is not in {first}, as "
+                        "earlier sums are. Convert them all to one currency."
+                    )
 
 
 def _marks(body: Sequence[Record], delimiter: str) -> tuple[Mark | None, ...]:
