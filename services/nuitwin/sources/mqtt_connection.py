@@ -4,7 +4,7 @@ import select
 import ssl
 import struct
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from io import BytesIO
 from typing import Any, NamedTuple
 
@@ -57,6 +57,32 @@ class _Client(paho.Client):
         self._buffer = BytesIO(super()._sock_recv(2**16))
         self.starved = False
         return self._buffer.read(bufsize)
+
+    def plain_messages(self, most: int) -> Iterator[tuple[bytes, bytes, bool, int]]:
+        """Yield the topic, payload, retain flag and id of the next messages in the buffer.
+
+        Paho takes longer over a message than all the rest of the service. This stops at any packet
+        but a small, whole PUBLISH at QoS 0 or 1 with no properties, and leaves that one to paho.
+        """
+        if self._buffer is None or self._in_packet["command"]:
+            return
+        data, modern = self._buffer.getvalue(), self._protocol == paho.MQTTv5
+        for _ in range(most):
+            at = self._buffer.tell()
+            if at + 5 > len(data) or data[at] & 0xF4 != paho.PUBLISH:
+                return
+            flags, length, start = data[at], data[at + 1], at + 2
+            if length > 127:
+                length, start = length - 128 + 128 * data[start], start + 1
+            topic_end = start + 2 + 256 * data[start] + data[start + 1]
+            id_end, end = topic_end + (flags & 2), start + length
+            if length >= 2**14 or not id_end + modern <= end <= len(data):
+                return
+            if modern and data[id_end]:
+                return
+            self._buffer.seek(end)
+            mid = int.from_bytes(data[topic_end:id_end])
+            yield data[start + 2 : topic_end], data[id_end + modern : end], bool(flags & 1), mid
 
     def acknowledge_all(self, ids: Sequence[int]) -> None:
         packets = b"".join([struct.pack("!BBH", paho.PUBACK, 2, mid) for mid in ids])
@@ -163,7 +189,8 @@ class Connection:
         client.starved = False
         try:
             while self.alive and not (client.starved or self.full or client.loop_read()):
-                pass
+                for message in client.plain_messages(MAX_IN_FLIGHT - len(self._inbox)):
+                    self._keep(*message)
         except (ValueError, IndexError, struct.error):  # Paho met a packet that it cannot parse.
             self.farewell = "it sent something other than MQTT"
             self.close()
@@ -191,15 +218,19 @@ class Connection:
         self._client._sock_close()  # A stalled link may never take the DISCONNECT.
 
     def _receive(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
+        mid = message.mid if message.qos else 0
+        self._keep(bytes(message._topic), message.payload, bool(message.retain), mid)
+
+    def _keep(self, raw_topic: bytes, payload: bytes, retained: bool, mid: int) -> None:
         try:
-            topic = message.topic
+            topic = raw_topic.decode()
         except UnicodeDecodeError:
             topic = "(not UTF-8)"
-        payload = bytes(message.payload[: self._config.max_payload_bytes + 1])
-        self._inbox.append(Message(topic, payload, bool(message.retain), time.time_ns() // 1000))
+        payload = bytes(payload[: self._config.max_payload_bytes + 1])
+        self._inbox.append(Message(topic, payload, retained, time.time_ns() // 1000))
         self._inbox_bytes += len(payload) + len(topic)
-        if message.qos:
-            self._inbox_ids.append(message.mid)
+        if mid:
+            self._inbox_ids.append(mid)
 
     def _note_refusals(self, _client: Any, _data: Any, _mid: int, codes: Any, _: Any) -> None:
         self.refused_topics = [t for t, c in zip(self._topics, codes, strict=False) if c.is_failure]

@@ -5,6 +5,7 @@ import subprocess
 import time
 import tracemalloc
 
+import paho.mqtt.client as paho
 import pytest
 
 from nuitwin.config import parse_config
@@ -240,3 +241,23 @@ def test_a_missing_secret_names_where_it_was_sought(tmp_path, monkeypatch):
     monkeypatch.setenv("ABSENT_FILE", str(tmp_path / "lost"))
     with pytest.raises(InputError, match="lost: No such file"):
         Secret.from_environment("ABSENT").reveal()
+
+
+@versions
+def test_messages_of_every_shape_come_whole_from_one_stream(broker, protocol):
+    """Plain packets are cut from the buffer in bulk, and the others are left to paho."""
+    noted = paho.Properties(paho.PacketTypes.PUBLISH)
+    noted.UserProperty = ("from", "gateway")
+    sizes = [*range(140), *range(16_360, 16_390), 70_000, *range(50)]
+    sent = [(f"nui/é/{'x' * (size % 300)}", bytes([size % 256]) * size) for size in sizes]
+    client = paho.Client(paho.CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5)
+    client.connect("127.0.0.1", broker.port)
+    client.loop_start()
+    with source_for(broker.url, protocol=protocol) as source:
+        for index, pair in enumerate(sent):
+            properties = None if index % 7 else noted
+            client.publish(*pair, min(1, index % 5), properties=properties).wait_for_publish(120)
+        client.disconnect()
+        client.loop_stop()
+        came = [message[:2] for message in receive(source, len(sent))]
+    assert sorted(came) == sorted(sent)
