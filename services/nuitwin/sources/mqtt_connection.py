@@ -219,14 +219,14 @@ class Connection:
 
     def _receive(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
         mid = message.mid if message.qos else 0
-        self._keep(bytes(message._topic), message.payload, bool(message.retain), mid)
+        self._keep(bytes(message._topic), bytes(message.payload), bool(message.retain), mid)
 
     def _keep(self, raw_topic: bytes, payload: bytes, retained: bool, mid: int) -> None:
         try:
             topic = raw_topic.decode()
         except UnicodeDecodeError:
             topic = "(not UTF-8)"
-        payload = bytes(payload[: self._config.max_payload_bytes + 1])
+        payload = payload[: self._config.max_payload_bytes + 1]
         self._inbox.append(Message(topic, payload, retained, time.time_ns() // 1000))
         self._inbox_bytes += len(payload) + len(topic)
         if mid:
