@@ -38,6 +38,15 @@ def test_a_slice_stays_open_for_the_grace_period(tmp_path):
         assert rig.loop.intake.readings["late"] == 0
 
 
+@pytest.mark.parametrize(("waited_s", "closes_s"), [(0.2, 4.0), (0.65, 4.4)])
+def test_a_short_wait_in_a_queue_does_not_set_the_clock_back(rig, waited_s, closes_s):
+    rig.play([(at(1), *message("gas_1", at(1), 0.4))], 2)
+    rig.play([(at(2 + waited_s), *message("gas_1", at(2), 0.4))], closes_s - 0.05, step_s=0.05)
+    assert rig.status().time_us == at(2)
+    rig.play([], closes_s)
+    assert rig.status().time_us == at(3)
+
+
 def test_slices_keep_closing_in_silence_which_raises_an_alarm_and_clears_none(rig):
     leaking = altered(simulated(seconds=30), GAS, 20, add=40)
     rig.play(messages(leaking), 30)

@@ -39,7 +39,9 @@ class AssetClock:
     the sensors that are reporting agree.
     """
 
-    def __init__(self, sensors: int, max_ahead_us: int) -> None:
+    def __init__(self, sensors: int, max_ahead_us: int, grace_us: int = 0) -> None:
+        # A reading this far behind has only waited in a queue, and does not set the clock back.
+        self._jitter_us = min(_SLACK_US, grace_us // 4)
         self.time_us: int | None = None
         self.newest_us: int | None = None  # The latest reading that it has believed.
         self._quorum, self._max_ahead_us = min(2, sensors), max_ahead_us
@@ -99,7 +101,8 @@ class AssetClock:
         if self.newest_us is not None and time_us <= self.newest_us:
             return
         held_us = (self.time_us or 0) - min(self._coasted_us, _LONGEST_HOLD_US)
-        self.time_us, self.newest_us = max(time_us, held_us), time_us
+        kept_us = min(self.time_us or 0, time_us + self._jitter_us)
+        self.time_us, self.newest_us = max(time_us, held_us, kept_us), time_us
         self._coasted_us, self._lead_us = 0, None
 
     def _agreed_us(self, now_us: int) -> int:

@@ -85,12 +85,12 @@ def assemble(
     """Begin a run, and take up every asset where the store left off."""
     twins, settings = [Twin(asset) for asset in config.assets], config.service
     store.begin_run(config, twins)
-    watches = {}
+    watches, ahead_us = {}, round(config.mqtt.max_ahead_s * SECOND_US)
     for twin in twins:
         key = twin.asset.key
         ledger = StoreLedger(store, reader, key)
         driver = Driver(twin, ledger, round(settings.late_window_h * 3600 * SECOND_US))
-        own = AssetClock(len(twin.asset.sensors), round(config.mqtt.max_ahead_s * SECOND_US))
+        own = AssetClock(len(twin.asset.sensors), ahead_us, round(settings.grace_s * SECOND_US))
         newest_us = reader.last_reading_us(key, max(clock.now_us(), driver.closed_us or 0))
         own.resume(driver.closed_us, newest_us, reader.progress(key).lead_us)
         watches[key] = Watch(driver, own, settings)
