@@ -7,6 +7,7 @@ scored by measurement time, as the service's history stands once a backlog has a
 The config was tuned on seeds under 1,000 (``--tuning``); the published figures use 100,000 and up.
 """
 
+import itertools
 import statistics
 import sys
 from collections import Counter
@@ -23,12 +24,26 @@ from tests.support.twins import GAS, as_readings, generator, rows_of
 
 DETECTORS = ("Twin", "One of three", "Two of three")
 LEAD_IN_S, WATCH_S, DAY_S = 300, 1800, 86_400
+UNCOVERED = 0.22
 
 
 def gas_votes(readings, time_us):
     detectors = (readings[rows_of(readings, [name], -1e9)] for name in GAS)
     voters = (Voter(r.time_us, r.value, r.quality, 10, span=(0, 100)) for r in detectors)
     return count_votes(time_us, voters)
+
+
+def leak_seeds(first, count):
+    """Return the first seeds that give exactly the share of uncovered leaks that is wanted."""
+    uncovered = round(UNCOVERED * count)
+    left, seeds = {False: uncovered, True: count - uncovered}, []
+    for seed in itertools.count(first):
+        if len(seeds) == count:
+            return seeds
+        covered = random_leak(seed, lead_in_s=LEAD_IN_S).events[0].covered
+        if left[covered]:
+            left[covered] -= 1
+            seeds.append(seed)
 
 
 def leak_delays_s(seed):
@@ -98,7 +113,7 @@ def main():
     leaks, runs, days = (40, 2, 1) if "--quick" in sys.argv else (300, 6, 5)
     Twin(generator())  # Fills the caches once, for both workers.
     with ProcessPoolExecutor(2) as pool:
-        print_leaks(list(pool.map(leak_delays_s, range(first, first + leaks))))
+        print_leaks(list(pool.map(leak_delays_s, leak_seeds(first, leaks))))
         rough = pool.map(rough_day_alarms, range(first, first + runs), [days] * runs)
         print_rough(list(rough), runs * days)
 

@@ -88,7 +88,9 @@ def precursors(
     if always_rising:
         output.warn("the counts never fall. If they are running totals, pass --cumulative.")
     per = table.header[when if at is None else at]
-    what = "Probability on demand" if demands else f"Rate per {'' if at is None else 'unit of '}{per}"
+    what = (
+        "Probability on demand" if demands else f"Rate per {'' if at is None else 'unit of '}{per}"
+    )
     if target:
         if len(columns) > 1:
             raise InputError(
@@ -103,12 +105,16 @@ def precursors(
         )
         target.write(estimates[name][-1].mean, per, how)
     if plot:
-        _plot(plot, table.header[when], periods, estimates, f"{what}: mean and {level:.0%} interval")
+        _plot(
+            plot, table.header[when], periods, estimates, f"{what}: mean and {level:.0%} interval"
+        )
     if as_json:
         output.print_json({"kind": kind, "level": level, "periods": periods, "events": estimates})
         return
     rows = [[p, *(found[n].mean for found in estimates.values())] for n, p in enumerate(periods)]
-    print_table(f"{what}: the posterior mean after each period", [table.header[when], *columns], rows)
+    print_table(
+        f"{what}: the posterior mean after each period", [table.header[when], *columns], rows
+    )
     print_table(
         f"After the last period, with {level:.0%} credible intervals",
         ["event", "count", "prior", "mean", "low", "high"],

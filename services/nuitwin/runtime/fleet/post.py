@@ -36,7 +36,11 @@ class Post:
         twin, notes = Twin(asset), ledger.notes
         self._fingerprint = twin.fingerprint
         self._driver = Driver(twin, ledger, window_us)
-        self._clock = AssetClock(len(asset.sensors), round(config.mqtt.max_ahead_s * SECOND_US))
+        self._clock = AssetClock(
+            len(asset.sensors),
+            round(config.mqtt.max_ahead_s * SECOND_US),
+            round(config.service.grace_s * SECOND_US),
+        )
         self._clock.resume(self._driver.closed_us, notes.get("newest_us"), notes.get("lead_us"))
         self.watch = Watch(self._driver, self._clock, config.service)
         self.offset: int = notes.get("offset", 0)  # The inputs before this have been taken.
