@@ -4,7 +4,8 @@ A leak starts after five healthy minutes and is watched for half an hour. It is 
 comes on while it lasts or within a minute of its end. The set points are 10 %LEL. Rough running is
 scored by measurement time, as the service's history stands once a backlog has arrived.
 
-The config was tuned on seeds under 1,000 (``--tuning``); the published figures use 100,000 and up.
+The config was chosen with seeds under 300,000 in view (``--tuning`` runs the first of them). The
+published figures use 300,000 and up.
 """
 
 import itertools
@@ -109,8 +110,8 @@ def print_rough(results, days):
 
 
 def main():
-    first = 0 if "--tuning" in sys.argv else 100_000
-    leaks, runs, days = (40, 2, 1) if "--quick" in sys.argv else (300, 6, 5)
+    first = 0 if "--tuning" in sys.argv else 300_000
+    leaks, runs, days = (40, 2, 1) if "--quick" in sys.argv else (500, 6, 5)
     Twin(generator())  # Fills the caches once, for both workers.
     with ProcessPoolExecutor(2) as pool:
         print_leaks(list(pool.map(leak_delays_s, leak_seeds(first, leaks))))

@@ -49,7 +49,7 @@ def test_a_leak_that_no_detector_covers_is_found_by_sound_and_fuel_flow():
 
 @pytest.mark.parametrize(
     ("sensor", "shift", "for_s"),
-    [("acoustic_leak", 18, 60), ("fuel_flow", 0.4, 800), ("vibration_rear", 4, 800)],
+    [("acoustic_leak", 18, 150), ("fuel_flow", 0.4, 800), ("vibration_rear", 4, 800)],
 )
 def test_a_supporting_witness_alone_raises_no_high_alarm(sensor, shift, for_s):
     update = run(altered(simulated(seconds=900), [sensor], 60, 60 + for_s, add=shift), 900)
