@@ -138,3 +138,9 @@ def test_integrity_case_opens_from_the_page(page, leaking):
 def test_reference_lists_the_api(page, leaking):
     page.goto(f"{leaking.url}/api/docs")
     expect(page.get_by_role("heading", name="GET /api/v1/assets", exact=True)).to_be_visible()
+
+
+def test_a_link_to_one_alarm_never_offers_the_buttons_of_another(page, leaking):
+    sign_in(page, f"{leaking.url}/#/alarms?asset=demo/gen_a&alarm=removed", "desk")
+    expect(region(page, "Alarm list")).to_contain_text("Gas release")
+    assert region(page, "Selected alarm").count() == 0

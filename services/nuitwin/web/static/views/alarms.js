@@ -133,7 +133,8 @@ export function Alarms({ route, assetKey }) {
   const configured = listAlarms(frame.detail ? [frame.detail] : []);
   const alarms = list === "all" ? configured : standing.filter(LISTS[list][1]);
   const named = [...standing, ...configured].find((alarm) => alarm.key === `${route.asset}/${route.alarm}`);
-  const selected = named ?? alarms[0];
+  // While the alarm that a link names is loading, another must not take its place and its buttons.
+  const selected = route.alarm ? named : alarms[0];
   const options = Object.entries(LISTS).map(([name, [title, fits]]) => [name, `${title} ${standing.filter(fits).length}`]);
   function showList(name) {
     setList(name);
