@@ -60,11 +60,14 @@ def test_only_the_ratio_of_likelihoods_matters(scale):
 def test_memory_does_not_grow_with_the_slices():
     live = Filter(load_network("generator_set"))
     live.step()
-    tracemalloc.start()
+    tracemalloc.start(5)
     try:
         for _ in range(2000):
             live.step({"release": [1, 0.5, 0.1]})
-        kept, _ = tracemalloc.get_traced_memory()
+        ours = tracemalloc.Filter(
+            True, "*/nuitwin_models/*", all_frames=True
+        )  # Not other threads'.
+        kept = sum(trace.size for trace in tracemalloc.take_snapshot().filter_traces([ours]).traces)
     finally:
         tracemalloc.stop()
     assert kept < 32_000  # One float a slice would be more.
