@@ -4,8 +4,8 @@ A leak starts after five healthy minutes and is watched for half an hour. It is 
 comes on while it lasts or within a minute of its end. The set points are 10 %LEL. Rough running is
 scored by measurement time, as the service's history stands once a backlog has arrived.
 
-The config was chosen with seeds under 300,000 in view (``--tuning`` runs the first of them). The
-published figures use 300,000 and up.
+The config was chosen with seeds under 400,000 in view (``--tuning`` runs the first of them). The
+published figures use 400,000 and up.
 """
 
 import itertools
@@ -110,7 +110,7 @@ def print_rough(results, days):
 
 
 def main():
-    first = 0 if "--tuning" in sys.argv else 300_000
+    first = 0 if "--tuning" in sys.argv else 400_000
     leaks, runs, days = (40, 2, 1) if "--quick" in sys.argv else (500, 6, 5)
     Twin(generator())  # Fills the caches once, for both workers.
     with ProcessPoolExecutor(2) as pool:

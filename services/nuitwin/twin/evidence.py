@@ -188,8 +188,10 @@ def _measure(
     departure, spread = track["value"] - expected, sensor["deviation"][mode]
     settled = now_us >= track["settled_us"]
     if sensor["drift_s"] > 0 and settled:
-        health.follow_drift(sensors, tracks, index, departure, spread, gap_s)
-        if track["value"] < sensor["set_point"]:
+        if mode == records.RUNNING or not sensor["modal"]:
+            health.follow_drift(sensors, tracks, index, departure, spread, gap_s)
+        # With no peer to say that the plant has not moved, drift is doubted but not taken off.
+        if track["value"] < sensor["set_point"] and not sensor["alone"]:
             departure -= track["drift"]
     elif sensor["background_s"] > 0 and settled:
         # A plume only ever adds to the background, so that is followed down faster than up.
@@ -244,7 +246,8 @@ def _weigh(
         if suspect:
             share *= _SUSPECT_WEIGHT if strongest > 0 or not track["frozen"] else 0.0
         if strongest > 0:
-            tally["abnormal_s"] = min(tally["abnormal_s"] + gap_s, 2 * link["nuisance_s"])
+            if not suspect:  # A suspect witness never comes to be believed alone.
+                tally["abnormal_s"] = min(tally["abnormal_s"] + gap_s, 2 * link["nuisance_s"])
             if not over and tally["abnormal_s"] < link["nuisance_s"]:
                 share = min(share, max(link["budget"] - tally["log_odds"], 0.0) / strongest)
         else:

@@ -26,7 +26,7 @@ _TROUBLES = {
     Health.FAILED: ("reports a fault", "Repair or replace the instrument."),
     Health.OUT_OF_RANGE: ("is out of range", "Check the instrument, its wiring and its unit."),
     Health.FROZEN: ("is frozen", "Check the instrument, and that the gateway is not repeating it."),
-    Health.DRIFTING: ("is drifting from its neighbours", "Calibrate it, and look for a seep."),
+    Health.DRIFTING: ("is drifting", "Calibrate it, and look for a seep."),
     Health.UNDER_TEST: ("is under test", "Confirm that a test is planned."),
     Health.LOW_BATTERY: ("is low on battery", "Change its battery on the next visit."),
     Health.INHIBITED: ("is inhibited", ""),

@@ -81,7 +81,7 @@ def follow_steadiness(sensor: Record, track: Record, value: float, time_us: int)
 def follow_drift(
     sensors: Records, tracks: Records, index: int, departure: float, spread: float, gap_s: float
 ) -> None:
-    """Follow a sensor's slow departure from its peers. What they share is never drift."""
+    """Follow a sensor's slow departure from its peers or, if it has none, from its baseline."""
     sensor, track = sensors[index], tracks[index]
     change = departure - track["offset"]
     # A sensor that is set back to its baseline has been calibrated, however sudden the step.
@@ -89,7 +89,8 @@ def follow_drift(
         track["offset"] += min(1.0, gap_s / sensor["drift_s"]) * change
     elif abs(departure) < _DRIFT_GATE * spread:
         track["offset"] -= min(1.0, 10 * gap_s / sensor["drift_s"]) * track["offset"]
-    track["drift"] = track["offset"] - _middle_offset(sensors, tracks, sensor["group"])
+    shared = 0.0 if sensor["alone"] else _middle_offset(sensors, tracks, sensor["group"])
+    track["drift"] = track["offset"] - shared
     limit = sensor["drift_limit"] / (2 if track["drifting"] else 1)
     track["drifting"] = abs(track["drift"]) > limit
 

@@ -72,8 +72,9 @@ class Panel:
             if config.group:
                 group, size = self.asset.groups[config.group], members[config.group]
                 sensor["group"] = groups.index(config.group)
+                sensor["alone"] = size == 1
                 sensor["weight"] = 1 / (1 + (size - 1) * group.correlation)
-                if group.drift_limit and size >= 3:  # Of two, neither can be called the odd one.
+                if group.drift_limit and size != 2:  # Of two, neither can be called the odd one.
                     sensor["drift_s"], sensor["drift_limit"] = group.drift_s, group.drift_limit
 
     def _lay_out_links(self, binding: Binding) -> None:

@@ -66,6 +66,7 @@ SENSOR = _layout(
     first_follow="i8",
     end_follow="i8",
     on_change="?",
+    alone="?",  # The only member of its group.
     modal="?",
 )
 LINK = _layout(  # One sensor observing one node.

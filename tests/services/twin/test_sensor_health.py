@@ -105,3 +105,13 @@ def test_a_sensor_that_reports_only_changes_goes_on_counting():
 def test_losing_the_speed_sensor_does_not_make_a_stop_look_like_a_fault():
     update = run(silenced(simulated("shut_down", 1200), ["speed"], 60), 1200)
     assert not [a.alarm for a in update.alerts if a.priority == "high"]
+
+
+def test_a_leak_detector_that_creeps_up_for_hours_with_no_other_sign_is_drift():
+    creeping = altered(simulated(seconds=10_800), ["acoustic_leak"], add=lambda s: 3 * s / 3600)
+    assert set(raised(run(creeping, 10_800))) == {"sensor:acoustic_leak"}
+
+
+def test_the_same_sound_arriving_at_once_is_a_leak_when_it_lasts():
+    update = run(altered(simulated(seconds=600), ["acoustic_leak"], 60, add=9), 600)
+    assert times_s(update, "gas_release") == [pytest.approx(240, abs=20)]
