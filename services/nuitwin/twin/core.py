@@ -16,6 +16,7 @@ from nuitwin.twin.actions import Action
 from nuitwin.twin.binding import Binding, Marginals
 from nuitwin.twin.explain import Explainer
 from nuitwin.twin.panel import Panel
+from nuitwin.twin.records import NEVER
 from nuitwin.twin.results import Alert, Status, Update
 from nuitwin.twin.state import State
 from nuitwin.twin.status import status_of
@@ -69,6 +70,14 @@ class Twin:
     def time_us(self) -> int | None:
         """The end of the last closed slice."""
         return self._state.time_us
+
+    @property
+    def counting_down(self) -> bool:
+        """Whether an alarm's delay is running, or its shelf ends or it escalates next slice."""
+        due_us = self._state.annunciator.next_due_us()
+        if due_us is not None and due_us <= (self.time_us or 0) + self.asset.slice_us:
+            return True
+        return bool((self._state.latches["pending_us"] != NEVER).any())
 
     def advance(self, readings: Readings, until: int, actions: Sequence[Action] = ()) -> Update:
         """Take in readings and actions, and close every slice that ends by the instant ``until``.

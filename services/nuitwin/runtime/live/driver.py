@@ -78,6 +78,10 @@ class Driver:
         """Whether the history has yet to reflect some of the journal."""
         return self.correcting or self.stale_us is not None
 
+    @property
+    def counting_down(self) -> bool:
+        return self._twin.counting_down
+
     def resume(self) -> None:
         """Take up from what the ledger holds."""
         with self._lock:

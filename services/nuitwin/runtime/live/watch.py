@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from nuitwin.config.service import ServiceConfig
 from nuitwin.readings import Reading
 from nuitwin.runtime.live.clock import AssetClock
@@ -15,7 +17,7 @@ from nuitwin.twin.results import Alert, Status
 
 _LULL_S, _MOST_PATIENCE_S = 0.3, 2.0  # A correction waits this long for the rest of a backlog.
 _REST_S = 30.0  # After a fault in the twin itself.
-_STIRRING = 0.01  # A probability that a healthy plant stays under.
+_STIRRING, _RISING = 1e-4, 1.05  # A probability over the first, which grows by the second.
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +36,7 @@ class Watch:
         self._lead_us = 0
         sensors = self.asset.sensors.items()
         self._set_points = {name: s.set_point for name, s in sensors if s.set_point is not None}
+        self._calm_under = np.full(len(self.asset.output_names), _STIRRING)
         self.stirred_s = 0.0  # When it last gave a sign that an alert may be near.
         self.unheard = False  # It has never reported, and that has been announced.
         self.fault: str | None = None
@@ -121,8 +124,12 @@ class Watch:
         update, announced = self.driver.advance(until_us)
         self.slices += len(update.time_us)
         self.advanced_s, self.fault = now_s, None
-        if announced or update.risk.max(initial=0) > _STIRRING:
-            self.stirred_s = now_s
+        if len(update.risk):
+            # A risk that is high but steady has had its alert.
+            rising = (update.risk[-1] > self._calm_under).any()
+            self._calm_under = np.maximum(_RISING * update.risk[-1], _STIRRING)
+            if announced or rising or self.driver.counting_down:
+                self.stirred_s = now_s
         return announced
 
     def _correct(self, now_s: float) -> list[Alert]:
