@@ -26,9 +26,10 @@ def test_a_state_folder_keeps_its_readings_history_actions_and_alarms(release, t
         rig.settle()
         assert rig.status().alarms["gas_release"].state is AlarmState.ACKNOWLEDGED
         assert rig.status().risk["gas_release"] > 0.99
-    files = {name: tmp_path / f"{name}.csv" for name in ("out", "risk", "actions")}
+    files = {name: tmp_path / name for name in ("out", "risk", "actions")}
     in_process("export", "--state", state, *(f"--{name}={file}" for name, file in files.items()))
-    assert [len(file.read_text().splitlines()) - 1 for file in files.values()] == [966, 61, 1]
+    lines = [len(file.read_text().splitlines()) for file in files.values()]
+    assert lines == [1 + 966, 1 + 61, 1]  # Two tables with a header, and JSON Lines.
 
 
 def test_a_learned_config_runs(release):
