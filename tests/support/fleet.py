@@ -209,6 +209,12 @@ def assert_equals_a_replay(reader, asset, readings: Readings, end_s):
     np.testing.assert_array_equal(np.concatenate([h.time_us for h in history]), replay.time_us)
     np.testing.assert_allclose(np.concatenate([h.risk for h in history]), replay.risk, rtol=1e-9)
     assert len(reader.readings(asset.key, 0, at(end_s))) == (readings.time_us <= at(end_s)).sum()
-    corrected = reader.alerts(asset.key, 0, at(end_s), corrected=True)
-    assert {alert.id for alert in corrected} == {alert.id for alert in replay.alerts}
+
+    def ids():
+        return {alert.id for alert in reader.alerts(asset.key, 0, at(end_s), corrected=True)}
+
+    # A worker reports slices at once, and their alerts only when it has saved.
+    expected = {alert.id for alert in replay.alerts}
+    wait_for(lambda: ids() >= expected)
+    assert ids() == expected
     return replay

@@ -129,6 +129,8 @@ def test_a_worker_killed_during_a_leak_is_replaced_and_nothing_differs_from_a_re
     fleet.bridge.start()
     wait_for_workers(fleet, [survivor])
 
+    with StoreReader(console.state) as reader:
+        wait_for(lambda: len(reader.actions()) == 2, PATIENCE_S)
     replays = assert_all_equal_a_replay(fleet, 590)
     alerts = [alert for replay in replays for alert in replay.alerts]
     assert all(any(a.alarm == "gas_release" for a in replay.alerts) for replay in replays)
