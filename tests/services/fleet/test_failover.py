@@ -79,6 +79,12 @@ def wait_for_workers(fleet, workers):
     wait_for(shared, PATIENCE_S)
 
 
+def shows_gas_alarm(console, name):
+    """A status reaches the console after its slices, and only a shown alarm can be answered."""
+    alarms = console.get(f"/api/v1/assets/demo/{name}").json()["alarms"]
+    return any(alarm["alarm"] == "gas_release" and alarm["active"] for alarm in alarms)
+
+
 def assert_all_equal_a_replay(fleet, end_s):
     wait_for_slices(fleet, end_s)
     with StoreReader(fleet.console.state) as reader:
@@ -117,6 +123,7 @@ def test_a_worker_killed_during_a_leak_is_replaced_and_nothing_differs_from_a_re
     owner = console.health()["details"]["workers"][str(zlib.crc32(b"demo/set_0") % 4)]
     victim, survivor = sorted(fleet.workers, key=lambda w: not owner.endswith(f":{w.process.pid}"))
     told_before = {body["id"] for body in wait_for(lambda: fleet.receiver.accepted)}
+    wait_for(lambda: all(shows_gas_alarm(console, name) for name in ("set_0", "set_2")), PATIENCE_S)
     send(fleet, GRACE_S + 200, GRACE_S + 230)
     victim.process.send_signal(signal.SIGKILL)
     acknowledge = {"kind": "acknowledge", "target": "gas_release"}
