@@ -116,6 +116,7 @@ class Post:
             self._shown, self._shown_s = (watch.advanced_s, watch.fault), now_s
             yield records.status_entry(
                 status,
+                time_us=status.time_us or 0,
                 fingerprint=self._fingerprint,
                 lead_us=watch.lead_us(),
                 lag_s=watch.lag_s,

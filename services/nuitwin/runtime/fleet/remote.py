@@ -60,7 +60,9 @@ class RemoteAsset:
         return self.said.get("fingerprint") not in (None, self._blank.fingerprint)
 
     def hear(self, status: Entry) -> None:
-        self._said = status
+        """A worker that takes over may start in the past, before an alarm that is on show."""
+        if status.fields["fault"] or status.fields["time_us"] >= self.said.get("time_us", 0):
+            self._said = status
 
     def status(self) -> Status:
         said, (parsed_from, status) = self._said, self._parsed
